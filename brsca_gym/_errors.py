@@ -1,0 +1,47 @@
+"""The error that bad input raises, and how it is worded."""
+
+import reprlib
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from pydantic import ValidationError
+
+
+class ScenarioError(ValueError):
+    """A scenario or result cannot be used. The message names the file, the field and the remedy."""
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The remedy for a word that is none of the choices."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if nearest:
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"use one of {', '.join(by_lower_case.values())}"
+
+
+def explain(error: ValidationError, source: str) -> ScenarioError:
+    """The first of pydantic's complaints, in one line. The later ones often only follow from it."""
+    first = error.errors()[0]
+    kind, given, location = first["type"], first["input"], list(first["loc"])
+    if location[:1] == ["obstacles"]:
+        del location[2:3]  # pydantic puts the shape's type here
+    if kind == "missing" and isinstance(location[-1], int):
+        location.pop()
+        problem = f"{reprlib.repr(given)} is too short; add the missing numbers"
+    elif kind == "missing":
+        problem = "is missing; add it"
+    elif kind == "value_error":
+        problem = str(first["ctx"]["error"])
+    elif kind == "union_tag_invalid":
+        tag, tags = first["ctx"]["tag"], first["ctx"]["expected_tags"].replace("'", "").split(", ")
+        problem = f"unknown type {tag!r}; {suggestion(tag, tags)}"
+    elif kind == "union_tag_not_found":
+        problem = "has no type; add one, such as `type: circle`"
+    elif kind in ("model_type", "model_attributes_type", "dict_type"):
+        problem = f"should hold keys and values, not {reprlib.repr(given)}"
+    else:
+        wish = first["msg"].removeprefix("Input ").replace("a valid tuple", "a list").replace("Tuple ", "")
+        problem = f"{wish.replace(' after validation', '')}; got {reprlib.repr(given)}"
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    return ScenarioError(": ".join(part for part in (source, field, problem) if part))

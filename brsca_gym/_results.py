@@ -1,0 +1,162 @@
+"""Result files: a plan or an episode together with its scenario, so that the file replays alone."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, FiniteFloat, ValidationError, model_validator
+
+from brsca_gym._errors import ScenarioError, explain
+from brsca_gym._fields import check_format
+from brsca_gym._files import atomic_write
+from brsca_gym._loading import read_document
+from brsca_gym._scenario import Scenario, check_scenario
+
+FORMAT = 1
+
+Kind = Literal["plan", "episode"]
+
+
+class EpisodeStatus(StrEnum):
+    ARRIVED = "arrived"
+    COLLIDED = "collided"
+    TIMEOUT = "timeout"
+    ABORTED = "aborted"
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """One run from the start to its end: `states` (steps + 1, n) and the `inputs` (steps, 2) that were applied."""
+
+    scenario: Scenario
+    status: EpisodeStatus
+    states: np.ndarray
+    inputs: np.ndarray
+    cost: float
+    reason: str = ""
+    seed: int | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a result file, atomically."""
+        save_result(path, **vars(self), kind="episode")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a result file holds. A cost that was not finite reads as infinity."""
+
+    scenario: Scenario
+    status: str
+    states: np.ndarray
+    inputs: np.ndarray
+    cost: float
+    kind: Kind
+    reason: str
+    seed: int | None
+    details: dict[str, Any]
+
+
+class _ResultFile(BaseModel):
+    """Unknown keys are ignored, so that a release can add some without a new format."""
+
+    format: Literal[1]
+    kind: Kind | None = None
+    status: str
+    reason: str = ""
+    seed: int | None = None
+    cost: float | None
+    details: dict[str, Any] = {}
+    scenario: dict[str, Any]
+    states: list[list[FiniteFloat]]
+    inputs: list[tuple[FiniteFloat, FiniteFloat]]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_result(cls, data: dict[str, Any]) -> dict[str, Any]:
+        check_format(data, FORMAT)
+        if "scenario" not in data and "states" not in data:
+            raise ValueError("is not a result file; `brsca plan` and `brsca run` write one with --out")
+        return data
+
+
+def save_result(
+    path: str | os.PathLike[str],
+    scenario: Scenario,
+    status: str,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    cost: float,
+    *,
+    kind: Kind,
+    reason: str = "",
+    seed: int | None = None,
+    details: Mapping[str, Any] | None = None,
+) -> None:
+    """Write strict JSON, atomically. A cost or detail that is not finite becomes null."""
+    document = _plain(
+        {
+            "format": FORMAT,
+            "kind": kind,
+            "status": str(status),
+            "reason": reason,
+            "seed": seed,
+            "cost": cost,
+            "details": details or {},
+            "scenario": scenario.to_dict(),
+            "states": states,
+            "inputs": inputs,
+        }
+    )
+    _checked(document, str(path))  # a file that would not open again must not replace one that does
+    lines = (f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+    with atomic_write(path) as temporary:
+        temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read and check a result file. Raises ScenarioError if it cannot be used."""
+    return _checked(read_document(Path(path), as_json=True), str(path))
+
+
+def _checked(document: dict[str, Any], source: str) -> Result:
+    try:
+        file = _ResultFile.model_validate(document)
+    except ValidationError as error:
+        raise explain(error, source) from None
+    # Obstacles that appeared during the run may cover its start or goal.
+    scenario = check_scenario(file.scenario, f"{source}: scenario", ends=())
+    n, steps = len(scenario.start), len(file.inputs)
+    if len(file.states) != steps + 1 or any(len(state) != n for state in file.states):
+        raise ScenarioError(f"{source}: states: should be {steps + 1} rows of {n} numbers, one row more than inputs")
+    ended = file.status in list(EpisodeStatus)
+    if file.kind == "episode" and not ended:
+        raise ScenarioError(f"{source}: status: {file.status!r} ends no episode; use one of {', '.join(EpisodeStatus)}")
+    kind: Kind = file.kind or ("episode" if ended else "plan")
+    return Result(
+        scenario=scenario,
+        status=EpisodeStatus(file.status) if kind == "episode" else file.status,
+        states=np.array(file.states, float),
+        inputs=np.array(file.inputs, float).reshape(steps, 2),
+        cost=math.inf if file.cost is None else file.cost,
+        kind=kind,
+        reason=file.reason,
+        seed=file.seed,
+        details=file.details,
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
