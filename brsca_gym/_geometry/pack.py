@@ -1,0 +1,85 @@
+"""From a scenario's obstacles and walls to a World."""
+
+import cmath
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from brsca_gym._geometry.build import build_world, count_vertices
+from brsca_gym._geometry.world import (
+    BLOB,
+    BODY,
+    CIRCLE,
+    ELLIPSE,
+    KNOT,
+    NODE,
+    OBSTACLE,
+    PIECE,
+    POLYGON,
+    WALLS,
+    Array,
+    World,
+)
+
+_KINDS = {"circle": CIRCLE, "ellipse": ELLIPSE, "blob": BLOB, "polygon": POLYGON}
+
+
+def is_moving(obstacle: Any) -> bool:
+    return obstacle.track is not None or any(obstacle.velocity or ())
+
+
+def obstacle_order(obstacles: Sequence[Any]) -> list[int]:
+    """For each row of World.obstacles, its place in the scenario. The walls come last among the still, as -1."""
+    moving = [is_moving(obstacle) for obstacle in obstacles]
+    return [*(i for i, moves in enumerate(moving) if not moves), -1, *(i for i, moves in enumerate(moving) if moves)]
+
+
+def pack_world(obstacles: Sequence[Any], workspace: Any) -> World:
+    rows: list[tuple[Any, ...]] = []
+    terms: list[complex] = []
+    bodies: list[tuple[Any, ...]] = [(0j, 0, 0, 0, 0)]
+    knots: list[tuple[float, complex]] = []
+    for index in obstacle_order(obstacles):
+        if index < 0:
+            kind, shape, own_terms = WALLS, (0j, 0.0, 0.0, 1 + 0j), _wall_corners(workspace)
+        else:
+            obstacle = obstacles[index]
+            kind, (shape, own_terms) = _KINDS[obstacle.type], _describe(obstacle)
+            if is_moving(obstacle):
+                track = obstacle.track or ()
+                bodies.append((complex(*(obstacle.velocity or ())), len(knots), len(track), 0, 0))
+                knots += [(time, complex(dx, dy)) for time, dx, dy in track]
+        rows.append((kind, len(bodies) - 1, *shape, len(terms), len(own_terms), 0, 0, 0.0))
+        terms += own_terms
+    return assemble(np.array(rows, OBSTACLE), np.array(terms, complex), np.array(bodies, BODY), np.array(knots, KNOT))
+
+
+def assemble(obstacles: Array, terms: Array, bodies: Array, knots: Array) -> World:
+    size = count_vertices(obstacles, terms)
+    outlines = np.zeros(size, complex), np.zeros(size, PIECE), np.zeros(2 * size, NODE)
+    world = World(obstacles, terms, bodies, knots, *outlines)
+    build_world(world, len(obstacles))
+    return world
+
+
+def _describe(obstacle: Any) -> tuple[tuple[complex, float, float, complex], list[complex]]:
+    """OBSTACLE's center, radius, cross_radius and axis, and the obstacle's terms."""
+    if obstacle.type == "polygon":
+        corners = [complex(x, y) for x, y in obstacle.points]
+        offsets = [corner - corners[0] for corner in corners]
+        area = sum((a.conjugate() * b).imag for a, b in pairwise(offsets))
+        return (0j, 0.0, 0.0, 1 + 0j), corners if area > 0 else corners[::-1]
+    center = complex(*obstacle.center)
+    if obstacle.type == "ellipse":
+        return (center, obstacle.radii[0], obstacle.radii[1], cmath.rect(1, obstacle.angle)), []
+    harmonics = [complex(a, b) for a, b in obstacle.harmonics] if obstacle.type == "blob" else []
+    return (center, obstacle.radius, 0.0, 1 + 0j), harmonics
+
+
+def _wall_corners(workspace: Any) -> list[complex]:
+    if workspace is None:
+        return []
+    (left, bottom), (right, top) = workspace.min, workspace.max
+    return [complex(left, bottom), complex(left, top), complex(right, top), complex(right, bottom)]

@@ -1,0 +1,66 @@
+"""The compiled geometry against shapely."""
+
+import numpy as np
+import pytest
+import shapely
+
+from brsca_gym._loading import load_scenario
+from brsca_gym._geometry.queries import arc_clearance, arc_touches, nearest_obstacle
+from worlds import scattered_obstacles, true_shape
+
+
+def world_of(obstacles):
+    return load_scenario({"start": [50, 50], "goal": [51, 50], "obstacles": obstacles})._world
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_signed_distance_matches_shapely(seed):
+    rng = np.random.default_rng(seed)
+    obstacles = scattered_obstacles(rng, 12)
+    world, solid = world_of(obstacles), shapely.union_all([true_shape(obstacle) for obstacle in obstacles])
+    for x, y in rng.uniform(-1, 5, (150, 2)):
+        distance, _ = nearest_obstacle(world, complex(x, y), 0.0, True)
+        if solid.contains(shapely.Point(x, y)):
+            assert distance < 0
+        else:
+            assert distance == pytest.approx(solid.distance(shapely.Point(x, y)), abs=3e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_arc_clearance_and_contact_match_shapely(seed):
+    rng = np.random.default_rng(seed)
+    obstacles = scattered_obstacles(rng, 8)
+    world, solid = world_of(obstacles), shapely.union_all([true_shape(obstacle) for obstacle in obstacles])
+    s, crossings = np.linspace(0, 0.5, 500), 0
+    for start, velocity, acceleration in rng.normal([2, 0, 0], [1.5, 1.5, 3], (60, 2, 3)).transpose(0, 2, 1) @ [1, 1j]:
+        if solid.intersects(shapely.Point(start.real, start.imag)):
+            continue
+        arc = start + velocity * s + acceleration * s * s / 2
+        gap = solid.distance(shapely.LineString(np.c_[arc.real, arc.imag]))
+        motion = world, start, velocity, acceleration, 0.0, 0.5
+        assert arc_touches(*motion, 0.0) == (gap == 0)
+        crossings += gap == 0
+        if gap > 1e-4:
+            assert arc_clearance(*motion, 0.0, 100.0) == pytest.approx(gap, abs=5e-6)
+            assert arc_touches(*motion, gap + 1e-5)
+            assert not arc_touches(*motion, gap - 1e-5)
+    assert crossings > 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pieces_cover_the_boundary_and_no_free_space(seed):
+    for obstacle in scattered_obstacles(np.random.default_rng(seed), 8):
+        world, shape = world_of([obstacle]), true_shape(obstacle)
+        hulls = []
+        for piece in world.pieces[world.pieces["count"] > 0]:
+            corners = world.vertices[piece["first"] : piece["first"] + piece["count"]]
+            hull = shapely.MultiPoint(np.c_[corners.real, corners.imag]).convex_hull
+            hulls.append(hull.buffer(piece["radius"] + 1e-5, quad_segs=128))
+        assert shapely.union_all(hulls).covers(shape.boundary)
+        assert shape.buffer(4.1e-3).covers(shapely.union_all(hulls))
+
+
+def test_an_obstacle_that_darts_out_and_back_within_one_step_is_met():
+    darting = {"type": "circle", "center": [1, 0], "radius": 0.1, "track": [[0.02, 0, 0], [0.05, -1, 0], [0.08, 0, 0]]}
+    assert arc_touches(world_of([darting]), 0j, 0j, 0j, 0.0, 0.1, 0.0)
+    assert not arc_touches(world_of([darting]), 0j, 0j, 0j, 0.1, 0.1, 0.0)
