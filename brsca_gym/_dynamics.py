@@ -44,10 +44,10 @@ def weight_matrix(name: str, weights: ArrayLike, size: int, *, definite: bool = 
 
 def terminal_weight(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
     """The LQR's cost to go, which solves the discrete algebraic Riccati equation."""
+    # With a position unweighted no solution is stabilising, and rounding decides whether SciPy says so.
+    if np.linalg.matrix_rank(Q[:2, :2]) < 2:
+        raise ValueError("cost.P: has no default unless Q weights both positions; weight them, or give P")
     try:
         return np.ascontiguousarray(solve_discrete_are(A, B, Q, R))
     except ValueError:  # LinAlgError is one
-        raise ValueError(
-            "cost.P: has no default, as the Riccati equation has no stabilising solution for this Q and R; "
-            "weight both positions in Q, or give P"
-        ) from None
+        raise ValueError("cost.P: has no default, as Q and R are too badly scaled; rescale them, or give P") from None

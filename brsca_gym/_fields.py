@@ -59,9 +59,11 @@ class Section(BaseModel):
         if not isinstance(data, Mapping):
             return data
         given = {key: value for key, value in data.items() if value is not None}
-        for key in given:
+        for key, value in given.items():
             if key not in _keys(cls):
                 raise ValueError(f"unknown key {key!r}; {suggestion(key, _keys(cls))}")
+            if isinstance(value, set | frozenset):
+                raise ValueError(f"{key}: should be a list, as a set has no order; use square brackets")
         return given
 
     def to_dict(self) -> dict[str, Any]:

@@ -133,8 +133,9 @@ def _checked(document: dict[str, Any], source: str) -> Result:
     # Obstacles that appeared during the run may cover its start or goal.
     scenario = check_scenario(file.scenario, f"{source}: scenario", ends=())
     n, steps = len(scenario.start), len(file.inputs)
-    if len(file.states) != steps + 1 or any(len(state) != n for state in file.states):
-        raise ScenarioError(f"{source}: states: should be {steps + 1} rows of {n} numbers, one row more than inputs")
+    rows = steps + 1 if file.states or file.inputs else 0  # a failed plan may have no trajectory
+    if len(file.states) != rows or any(len(state) != n for state in file.states):
+        raise ScenarioError(f"{source}: states: should be {rows} rows of {n} numbers, one row more than inputs")
     ended = file.status in list(EpisodeStatus)
     if file.kind == "episode" and not ended:
         raise ScenarioError(f"{source}: status: {file.status!r} ends no episode; use one of {', '.join(EpisodeStatus)}")
@@ -142,7 +143,7 @@ def _checked(document: dict[str, Any], source: str) -> Result:
     return Result(
         scenario=scenario,
         status=EpisodeStatus(file.status) if kind == "episode" else file.status,
-        states=np.array(file.states, float),
+        states=np.array(file.states, float).reshape(rows, n),
         inputs=np.array(file.inputs, float).reshape(steps, 2),
         cost=math.inf if file.cost is None else file.cost,
         kind=kind,
