@@ -1,0 +1,67 @@
+"""The one loop that runs any policy through an episode, in simulation or on a robot."""
+
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import gymnasium as gym
+import numpy as np
+
+from brsca_gym._results import Episode, EpisodeStatus
+
+
+class Policy(Protocol):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]: ...
+
+
+def run_episode(
+    env: gym.Env,
+    policy: Policy,
+    *,
+    seed: int | None = None,
+    on_step: Callable[[dict[str, Any]], object] | None = None,
+) -> Episode:
+    """Reset `env` and let `policy` drive until the episode ends. `on_step` gets the `info` of each step.
+
+    The episode holds true states and applied inputs, whatever wrappers do to observations and rewards. Its `details`
+    hold `decision_times` (s, one a step) and the counts `clipped_steps` and `speed_limited_steps`.
+    """
+    observation, info = env.reset(seed=seed)
+    scenario = env.get_wrapper_attr("scenario")
+    start = info["state"]
+    steps: list[dict[str, Any]] = []
+    decision_times = []
+    memory, ended = None, False
+    while not ended:
+        first = np.array([not steps])
+        asked = time.perf_counter()
+        action, memory = policy.predict(observation, state=memory, episode_start=first, deterministic=True)
+        decision_times.append(time.perf_counter() - asked)
+        observation, _, terminated, truncated, info = env.step(action)
+        steps.append(info)
+        ended = terminated or truncated
+        if on_step is not None:
+            on_step(info)
+    return Episode(
+        scenario=scenario,
+        status=_status(info),
+        states=np.array([start, *(step["state"] for step in steps)]),
+        inputs=np.array([step["input"] for step in steps]),
+        cost=sum(step["stage_cost"] for step in steps),
+        seed=seed,
+        details={
+            "clipped_steps": sum(step["input_clipped"] for step in steps),
+            "speed_limited_steps": sum(step["speed_limited"] for step in steps),
+            "decision_times": decision_times,
+        },
+    )
+
+
+def _status(last_info: dict[str, Any]) -> EpisodeStatus:
+    if last_info["cost"]:
+        return EpisodeStatus.COLLIDED
+    return EpisodeStatus.ARRIVED if last_info["is_success"] else EpisodeStatus.TIMEOUT
