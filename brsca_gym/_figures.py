@@ -1,0 +1,120 @@
+"""The static figure of a plan or an episode: its path, its speed, and its inputs against their bounds."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
+
+from brsca_gym import _scene as scene
+from brsca_gym._limits import corners
+from brsca_gym._scenario import Scenario
+from brsca_gym._shapes import displacement, outline
+
+_POINTS_PER_STEP = 6
+
+
+def trajectory_figure(scenario: Scenario, states: np.ndarray, inputs: np.ndarray, title: str) -> Figure:
+    """Draw `states` (k + 1, n) and `inputs` (k, 2). The title is shown as it is written."""
+    figure = Figure(figsize=(12, 6.2), dpi=120, layout="constrained")
+    axes = figure.subplot_mosaic([["path", "speed"], ["path", "x"], ["path", "y"]], width_ratios=[1.1, 1])
+    figure.suptitle(title, parse_math=False, usetex=False, color=scene.INK, fontsize=13)
+    draw_world(axes["path"], scenario, states[:, :2], duration=len(inputs) * scenario.robot.dt)
+    _draw_path(axes["path"], scenario, states, inputs)
+    _draw_speed(axes["speed"], scenario, states, inputs)
+    for axis, name in enumerate("xy"):
+        _draw_input(axes[name], scenario, inputs, axis)
+        axes[name].sharex(axes["speed"])
+    axes["y"].set_xlabel("time (s)")
+    for name in ("path", "x"):
+        axes[name].legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=5,
+            columnspacing=1,
+            frameon=False,
+            borderaxespad=0,
+            fontsize=9,
+        )
+    for panel in axes.values():
+        panel.set_axisbelow(True)
+        panel.grid(color=scene.GRID)
+        panel.spines[:].set_color(scene.OUTSIDE)
+        panel.tick_params(color=scene.OUTSIDE, labelcolor=scene.MUTED)
+    return figure
+
+
+def draw_world(axes: Axes, scenario: Scenario, positions: np.ndarray, duration: float) -> None:
+    """Obstacles, walls, start and goal. What moves is drawn where it starts, with its way and where it ends."""
+    still = [outline(obstacle) for obstacle in scenario.obstacles if not scene.moves(obstacle)]
+    axes.add_collection(PolyCollection(still, facecolor=scene.OBSTACLE, edgecolor="none"))
+    for index, obstacle in enumerate(filter(scene.moves, scenario.obstacles)):
+        ring = outline(obstacle)
+        shifts = displacement(obstacle, np.linspace(0, duration, 200))
+        axes.add_patch(Polygon(ring + shifts[0], color=scene.MOVER, lw=0, label=None if index else "moving, at 0 s"))
+        axes.add_patch(Polygon(ring + shifts[-1], edgecolor=scene.MOVER, fill=False, linestyle="--"))
+        axes.plot(*(ring.mean(axis=0) + shifts).T, color=scene.MOVER, linestyle=":")
+    if scenario.workspace is not None:
+        walls = scene.box(scenario.workspace.min, scenario.workspace.max)
+        axes.add_patch(Polygon(walls, edgecolor=scene.INK, fill=False, linewidth=1.5))
+    axes.plot(*scenario.start[:2], "o", color=scene.PATH, markerfacecolor="white", label="start", zorder=4)
+    axes.plot(*scenario.goal, "*", color=scene.GOAL, markersize=13, label="goal", zorder=3)
+    low, high = scene.extent(scenario, positions)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def _draw_path(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray) -> None:
+    dt, positions = scenario.robot.dt, states[:, :2]
+    curve = positions
+    if states.shape[1] > 2:  # each step is an arc, and its chord may cross an obstacle that the arc clears
+        t = np.linspace(0, dt, _POINTS_PER_STEP, endpoint=False)[:, None]
+        arcs = positions[:-1, None] + states[:-1, None, 2:] * t + inputs[:, None] * t**2 / 2
+        curve = np.vstack([arcs.reshape(-1, 2), positions[-1]])
+    axes.plot(*curve.T, color=scene.PATH, linewidth=1.8, label="path")
+    stride = max(1, round(1 / dt), len(states) // 40)
+    axes.plot(*positions[::stride].T, ".", color=scene.PATH, markersize=7, label=f"every {stride * dt:.3g} s")
+    if scenario.robot.radius > 0:
+        for position in [*positions[::stride], positions[-1]]:
+            axes.add_patch(Circle(position, scenario.robot.radius, color=scene.PATH, alpha=0.18, linewidth=0))
+
+
+def _draw_speed(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray) -> None:
+    times = np.arange(len(states)) * scenario.robot.dt
+    if states.shape[1] > 2:
+        axes.plot(times, np.hypot(*states[:, 2:].T), color=scene.PATH)
+    else:
+        axes.stairs(np.hypot(*inputs.T), times, baseline=None, color=scene.PATH, linewidth=1.5)
+    axes.set_ylabel("speed (m/s)")
+    axes.set_ylim(bottom=0)
+    axes.margins(x=0)
+
+
+def _draw_input(axes: Axes, scenario: Scenario, inputs: np.ndarray, axis: int) -> None:
+    steps = len(inputs) or scenario.horizon
+    times = np.arange(steps + 1) * scenario.robot.dt
+    low, high = np.array([_range(scenario, step, axis, inputs) for step in range(steps)]).T
+    axes.stairs(high, times, baseline=low, fill=True, color=scene.ALLOWED, label="allowed, given the other input")
+    for bound in (low, high):
+        axes.stairs(bound, times, baseline=None, color=scene.GOAL, linewidth=1)
+    if len(inputs):
+        axes.stairs(inputs[:, axis], times, baseline=None, color=scene.PATH, linewidth=1.5, label="input")
+    unit = "m/s²" if scenario.robot.model == "double_integrator" else "m/s"
+    axes.set_ylabel(f"input {'xy'[axis]} ({unit})")
+    axes.use_sticky_edges = False
+    axes.margins(x=0, y=0.08)
+
+
+def _range(scenario: Scenario, step: int, axis: int, inputs: np.ndarray) -> tuple[float, float]:
+    """The slice of this step's input set along `axis`, through the input. Of a box, that is just its sides."""
+    ring = corners(scenario._limits, step)
+    along, across = ring[:, axis], ring[:, 1 - axis]
+    if step < len(inputs):
+        # Rounding may tilt a side of the set, so the slice stays just inside its ends.
+        inset = 1e-9 * np.ptp(across)
+        offset = across - np.clip(inputs[step, 1 - axis], across.min() + inset, across.max() - inset)
+        next_offset, next_along = np.roll(offset, -1), np.roll(along, -1)
+        crosses = (offset > 0) != (next_offset > 0)
+        if crosses.any():
+            share = offset[crosses] / (offset - next_offset)[crosses]
+            along = along[crosses] + share * (next_along - along)[crosses]
+    return along.min(), along.max()

@@ -1,0 +1,44 @@
+"""What the live picture and the static figures share: their colours, and the part of the plane they show."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brsca_gym._scenario import Scenario
+from brsca_gym._shapes import Obstacle, displacement, outline
+
+INK = "#1f2937"
+MUTED = "#6b7686"
+FLOOR = "#fcfcfa"
+GRID = "#e9ebee"
+OUTSIDE = "#dfe3e9"
+OBSTACLE = "#8d9aae"
+MOVER = "#b49bd6"
+PATH = "#2166d1"
+PLAN = "#f08c1a"
+GOAL = "#14986b"
+ALLOWED = "#d3eee2"
+COLORS = (INK, MUTED, FLOOR, GRID, OUTSIDE, OBSTACLE, MOVER, PATH, PLAN, GOAL, ALLOWED)
+
+
+def moves(obstacle: Obstacle) -> bool:
+    return obstacle.track is not None or any(obstacle.velocity or ())
+
+
+def extent(scenario: Scenario, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest corner of a box, with a margin, round the world and the robot at `positions` (k, 2)."""
+    robot = np.vstack([scenario.start[:2], scenario.goal, positions])
+    reach = max(scenario.robot.radius, scenario.goal_tolerance.position)
+    if scenario.workspace is not None:
+        points = np.vstack([scenario.workspace.min, scenario.workspace.max, robot])
+    else:
+        shapes = [outline(obstacle) + displacement(obstacle, 0.0) for obstacle in scenario.obstacles]
+        points = np.vstack([robot - reach, robot + reach, *shapes])
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = (0.03 if scenario.workspace else 0.1) * (np.max(high - low) or 1.0)
+    return low - margin, high + margin
+
+
+def box(low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    """The four corners of a box, anticlockwise."""
+    (left, bottom), (right, top) = np.asarray(low), np.asarray(high)
+    return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
