@@ -1,5 +1,6 @@
 """The robot as a linear system, x' = A x + B u, and the weights of its cost."""
 
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -42,12 +43,18 @@ def weight_matrix(name: str, weights: ArrayLike, size: int, *, definite: bool = 
     return (matrix + matrix.T) / 2
 
 
-def terminal_weight(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
+def terminal_weight(model: RobotModel, dt: float, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
     """The LQR's cost to go, which solves the discrete algebraic Riccati equation."""
     # With a position unweighted no solution is stabilising, and rounding decides whether SciPy says so.
     if np.linalg.matrix_rank(Q[:2, :2]) < 2:
         raise ValueError("cost.P: has no default unless Q weights both positions; weight them, or give P")
     try:
-        return np.ascontiguousarray(solve_discrete_are(A, B, Q, R))
+        return _solve_riccati(model, dt, tuple(map(tuple, Q)), tuple(map(tuple, R))).copy()
     except ValueError:  # LinAlgError is one
         raise ValueError("cost.P: has no default, as Q and R are too badly scaled; rescale them, or give P") from None
+
+
+@lru_cache(maxsize=64)
+def _solve_riccati(model: RobotModel, dt: float, Q: tuple, R: tuple) -> np.ndarray:
+    """Remembered, as it takes longer than the rest of a load and a new world seldom changes it."""
+    return solve_discrete_are(*system(model, dt), np.array(Q), np.array(R))

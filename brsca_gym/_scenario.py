@@ -130,10 +130,11 @@ class Scenario(Section):
         return forms[name]
 
     def _build_model(self) -> Model:
-        A, B = system(self.robot.model, self.robot.dt)
+        model, dt = self.robot.model, self.robot.dt
+        A, B = system(model, dt)
         n = len(A)
         Q, R = weight_matrix("Q", self.cost.Q, n), weight_matrix("R", self.cost.R, 2, definite=True)
-        P = terminal_weight(A, B, Q, R) if self.cost.P is None else weight_matrix("P", self.cost.P, n)
+        P = terminal_weight(model, dt, Q, R) if self.cost.P is None else weight_matrix("P", self.cost.P, n)
         return Model(A, B, Q, R, P, np.array([*self.goal, 0.0, 0.0][:n]))
 
     @model_validator(mode="before")
