@@ -46,8 +46,13 @@ def inlined(function: Function) -> Function:
 
 def _cached(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    # Numba would compile a further copy for each constant, such as 0 or True, that a caller passes.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve([numba.types.unliteral(arg) for arg in args], kws)
     root = _cache_root()
-    if root is not None and not numba.config.DISABLE_JIT:
+    if root is not None:
         users_choice = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _source_key(function.__module__))
         try:

@@ -49,15 +49,15 @@ def arc_clearance(
             drift = scaled(velocity + scaled(acceleration, s), span) - (final_shift - shift)
             bend = scaled(acceleration, span * span / 2)
             middle, end = origin + scaled(drift, 0.5), origin + drift + bend
-            node = body.first_node
-            while (node := next_piece(world, node, body.end_node, origin, end, least + norm(bend) / 4)) < body.end_node:
+            node = next_piece(world, body.first_node, body.end_node, origin, end, least + norm(bend) / 4)
+            while node < body.end_node:
                 piece = world.pieces[world.nodes[node].piece]
                 reach = max(least + piece.radius, 0.0)
                 if separation(world.vertices, piece.first, piece.count, origin, middle, end, reach)[0] <= reach:
                     least = _arc_to_piece(world, piece, origin, drift, bend, floor, least)
                     if least < floor:
                         return least
-                node += 1
+                node = next_piece(world, node + 1, body.end_node, origin, end, max(least, 0.0) + norm(bend) / 4)
             if until >= finish:
                 break
             now = until
@@ -71,7 +71,10 @@ def nearest_obstacle(world: World, point: complex, time: float, moving: bool) ->
     for index in range(len(world.bodies) if moving else 1):
         body = world.bodies[index]
         local, node = point - displacement(world, body, time), body.first_node
-        while (node := next_piece(world, node, body.end_node, local, local, min(abs(least), 1e100))) < body.end_node:
+        while True:
+            node = next_piece(world, node, body.end_node, local, local, min(abs(least), 1e100))
+            if node == body.end_node:
+                break
             piece = world.pieces[world.nodes[node].piece]
             distance = _segment_to_piece(world, piece, local, local, least)
             if distance < least:

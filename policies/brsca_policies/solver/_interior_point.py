@@ -1,0 +1,183 @@
+"""A primal-dual interior-point method (Mehrotra's predictor and corrector) whose Newton step is the Riccati recursion.
+
+Each row is f(z) + slack - excess = 0 with slack, excess ≥ 0. The L1 penalty on the excess only caps the multiplier λ,
+whose headroom is penalty - λ. The central path has slack · λ = excess · headroom = μ. Eliminating all four leaves
+dλ = weight · (∇fᵀdz + bias), so that dz solves an LQR problem. Every iterate obeys the dynamics.
+"""
+
+import math
+
+from brsca_gym._geometry.world import Array, Record
+from brsca_gym._jit import inlined, kernel
+from brsca_policies.solver._problem import Problem
+from brsca_policies.solver._riccati import advance, factor, follow, inner, path_cost, substitute
+from brsca_policies.solver._rows import add_curvature, add_linear, along, constrained_stages, evaluate, reset_model
+
+
+@kernel
+def interior_point(
+    problem: Problem, row_count: int, tolerance: float, feasibility: float, max_iterations: int, warmth: float
+) -> tuple[bool, int, float, float]:
+    """Start from the path's inputs and the rows' multipliers; leave the solution in them.
+
+    Returns whether it converged, the iterations, the cost and the penalty. `tolerance` is relative to the cost and
+    `feasibility` is in the rows' units. `warmth` is the share of the cost by which the start is thought to be off.
+    """
+    system, rows, path, step = problem.system[0], problem.rows[:row_count], problem.path, problem.step
+    horizon = constrained_stages(rows)
+    for t in range(horizon):
+        advance(system, path[t], path[t + 1])
+    follow(system, problem.free_law, path, horizon, len(path) - 1)
+    scale = abs(path_cost(problem.costs, path)) + 1e-300
+    scale = max(scale, _start(problem, rows, warmth * scale))
+    residual, converged, iteration = 1.0, row_count == 0, 0
+    while not converged and iteration < max_iterations:
+        gap, violation = _linearise(problem, rows, horizon)
+        converged = gap <= tolerance * scale and violation <= feasibility and residual * residual <= tolerance
+        if converged or not gap < math.inf:
+            break
+        factor(system, problem.model, problem.law, horizon)
+        length, target = 1.0, 0.0
+        for corrector in (False, True):
+            if corrector:
+                centring = (_gap_after(rows, length) / gap) ** 3
+                target = max(centring * gap, 0.1 * tolerance * scale) / (2 * row_count)
+                _correct(rows, problem.model, target, length)
+            substitute(system, problem.model, problem.law, horizon)
+            follow(system, problem.law, step, 0, horizon)
+            length = _row_steps(rows, step)
+        length = min(1.0, 0.995 * length)
+        _move(rows, path, step, horizon, length)
+        residual *= 1 - length
+        iteration += 1
+    follow(system, problem.free_law, path, horizon, len(path) - 1)
+    penalty = 0.0
+    for i in range(row_count):
+        if rows[i].value > feasibility:
+            penalty += rows[i].penalty * rows[i].value
+    return converged, iteration, path_cost(problem.costs, path), penalty
+
+
+@inlined
+def _compliance(problem: Problem, row: Record) -> float:
+    """Roughly how far f gives way to a unit multiplier. It relates the units of slacks and multipliers."""
+    to_go, slope = problem.free_law[row.stage], row.slope
+    if row.on_input:
+        total = 0.0
+        for i in range(len(to_go.l)):
+            total += slope[i] * inner(to_go.M_inverse[i], slope)
+        return 0.5 * total + 1e-100
+    size = stiffness = 0.0
+    for i in range(len(to_go.S)):
+        size += slope[i] * slope[i]
+        stiffness += slope[i] * inner(to_go.F[i], slope)
+    return 0.5 * size * size / max(stiffness, 1e-9 * size + 1e-100) + 1e-100
+
+
+@inlined
+def _start(problem: Problem, rows: Array, gap: float) -> float:
+    """Put each row at the nearby point of the central path, for a gap that covers the violations. Return that gap."""
+    for i in range(len(rows)):
+        row = rows[i]
+        evaluate(row, problem.hessians, problem.path)
+        row.weight = _compliance(problem, row)
+        if row.multiplier < 0.5 * row.penalty:
+            gap += max(row.value, 0.0) ** 2 / row.weight
+    target = gap / max(len(rows), 1)
+    for i in range(len(rows)):
+        row = rows[i]
+        compliance = row.weight
+        lean = -row.value - compliance * row.multiplier
+        root = math.sqrt(lean * lean + 4 * compliance * target)
+        multiplier = 2 * target / (root + lean) if lean > 0 else (root - lean) / (2 * compliance)
+        row.multiplier = min(multiplier, 0.5 * row.penalty)
+        row.headroom = row.penalty - row.multiplier
+        row.slack, row.excess = target / row.multiplier, target / row.headroom
+    return gap
+
+
+@inlined
+def _add_outer(M: Array, v: Array, amount: float) -> None:
+    for i in range(len(M)):
+        for j in range(len(M)):
+            M[i, j] += amount * v[i] * v[j]
+
+
+@inlined
+def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, float]:
+    """Make the model the predictor's LQR problem in dz. Return the duality gap and the worst violation."""
+    model, path = problem.model, problem.path
+    reset_model(problem.costs, problem.free_law, model, horizon)
+    for t in range(horizon + 1):
+        stage, point = model[t], path[t]
+        for i in range(len(point.x)):
+            stage.q[i] += 2 * inner(stage.Q[i], point.x)
+        for i in range(len(point.u)):
+            stage.r[i] += 2 * inner(stage.R[i], point.u)
+    gap = violation = 0.0
+    for i in range(len(rows)):
+        row = rows[i]
+        evaluate(row, problem.hessians, path)
+        gap += row.slack * row.multiplier + row.excess * row.headroom
+        violation = max(violation, row.value - row.excess)
+        row.weight = row.multiplier * row.headroom / (row.slack * row.headroom + row.excess * row.multiplier)
+        row.bias, row.d_slack, row.d_excess = row.value, -row.slack, -row.excess
+        add_linear(row, row.slope, row.multiplier + row.weight * row.bias, model)
+        add_curvature(row, problem.hessians, model)
+        if row.on_input:
+            _add_outer(model[row.stage].R, row.slope, 0.5 * row.weight)
+        else:
+            _add_outer(model[row.stage].Q, row.slope, 0.5 * row.weight)
+    return gap, violation
+
+
+@inlined
+def _row_steps(rows: Array, step: Array) -> float:
+    """Complete each row's step from dz, and return the longest length, up to just over 1, that keeps all positive."""
+    steepest = 0.99
+    for i in range(len(rows)):
+        row = rows[i]
+        row.d_multiplier = row.weight * (along(row, row.slope, step) + row.bias)
+        rise, fall = row.d_multiplier / row.multiplier, row.d_multiplier / row.headroom
+        row.d_slack -= row.slack * rise
+        row.d_excess += row.excess * fall
+        steepest = max(steepest, max(max(-rise, fall), max(-row.d_slack / row.slack, -row.d_excess / row.excess)))
+    return 1.0 / steepest
+
+
+@inlined
+def _gap_after(rows: Array, length: float) -> float:
+    length, gap = min(length, 1.0), 0.0
+    for i in range(len(rows)):
+        row = rows[i]
+        gap += (row.slack + length * row.d_slack) * (row.multiplier + length * row.d_multiplier)
+        gap += (row.excess + length * row.d_excess) * (row.headroom - length * row.d_multiplier)
+    return gap
+
+
+@inlined
+def _correct(rows: Array, model: Array, target: float, length: float) -> None:
+    """Aim at the central path, allowing for the predictor's second-order error as far as that step could go."""
+    trust = min(length, 1.0)
+    for i in range(len(rows)):
+        row = rows[i]
+        for_slack = (target - trust * row.d_slack * row.d_multiplier) / row.multiplier
+        for_excess = (target + trust * row.d_excess * row.d_multiplier) / row.headroom
+        row.bias += for_slack - for_excess
+        row.d_slack, row.d_excess = for_slack - row.slack, for_excess - row.excess
+        add_linear(row, row.slope, row.weight * (for_slack - for_excess), model)
+
+
+@inlined
+def _move(rows: Array, path: Array, step: Array, horizon: int, length: float) -> None:
+    for t in range(horizon):
+        for i in range(len(path[t].u)):
+            path[t].u[i] += length * step[t].u[i]
+        for i in range(len(path[t].x)):
+            path[t + 1].x[i] += length * step[t + 1].x[i]
+    for i in range(len(rows)):
+        row = rows[i]
+        row.multiplier += length * row.d_multiplier
+        row.headroom -= length * row.d_multiplier
+        row.slack += length * row.d_slack
+        row.excess += length * row.d_excess

@@ -1,0 +1,120 @@
+"""The inner solvers on their own, for any linear system."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brsca_gym._geometry.world import Array
+from brsca_policies.solver._methods import Solver, factor_lagrangian, find_solver
+from brsca_policies.solver._problem import HARD, Problem, new_problem
+from brsca_policies.solver._riccati import solve_free
+
+
+@dataclass(frozen=True)
+class StateConstraint:
+    """½ xᵀHx + cᵀx + d ≤ 0 on the state of one stage, from 1 to T. H is positive semidefinite, or None for 0."""
+
+    stage: int
+    c: ArrayLike
+    d: float
+    H: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class LQRSolution:
+    """The law u_t = -K[t] x_t + l[t] reproduces the trajectory. Only a converged solution meets the constraints."""
+
+    converged: bool
+    iterations: int
+    cost: float
+    states: Array  # (T + 1, n)
+    inputs: Array  # (T, m)
+    state_multipliers: Array  # λ, one for each state constraint
+    input_multipliers: Array  # μ, (T, s)
+    K: Array  # (T, m, n)
+    l: Array  # (T, m)
+
+
+def solve_lqr(
+    A: ArrayLike,
+    B: ArrayLike,
+    Q: ArrayLike,
+    R: ArrayLike,
+    P: ArrayLike,
+    start: ArrayLike,
+    horizon: int,
+    *,
+    G: ArrayLike | None = None,
+    e: ArrayLike | None = None,
+    constraints: Sequence[StateConstraint] = (),
+    solver: str | Solver = "interior-point",
+) -> LQRSolution:
+    """Minimise Σ xᵀQx + uᵀRu + x_TᵀP x_T subject to x⁺ = Ax + Bu, G_t u + e_t ≤ 0 and the state constraints.
+
+    G is (s, m) or (T, s, m), and e is (s,) or (T, s). The first call for each size of system compiles the solver.
+    """
+    if np.ndim(B) != 2 or horizon < 1 or (G is None) != (e is None):
+        raise ValueError("Give B as an (n, m) matrix, a horizon of at least 1, and G and e together.")
+    n, m = np.shape(B)
+    faces = 0 if e is None else np.shape(e)[-1]
+    input_rows = horizon * faces
+    hessians = np.zeros((len(constraints), n, n))
+    problem = new_problem(_checked("A", A, n, n), _checked("B", B, n, m), horizon, input_rows + len(hessians), hessians)
+    problem.costs["Q"], problem.costs["R"] = _weight("Q", Q, n), _weight("R", R, m, definite=True)
+    problem.costs["Q"][-1], problem.path["x"][0] = _weight("P", P, n), _checked("start", start, n)
+
+    rows = problem.rows
+    rows[:], rows["penalty"] = 0, HARD
+    if G is not None and e is not None:
+        limits = rows[:input_rows].reshape(horizon, faces)
+        limits["stage"], limits["on_input"] = np.arange(horizon)[:, None], 1
+        limits["gradient"][..., :m] = _checked("G", G, *[horizon] * (np.ndim(G) == 3), faces, m)
+        limits["offset"] = _checked("e", e, *[horizon] * (np.ndim(e) == 2), faces)
+    for index, (row, constraint) in enumerate(zip(rows[input_rows:], constraints, strict=True)):
+        if not 1 <= constraint.stage <= horizon:
+            raise ValueError(f"constraints[{index}].stage is {constraint.stage}. Give a stage from 1 to {horizon}.")
+        row["stage"], row["offset"] = constraint.stage, _checked(f"constraints[{index}].d", constraint.d)
+        row["gradient"][:n] = _checked(f"constraints[{index}].c", constraint.c, n)
+        if constraint.H is not None:
+            row["hessian"], row["curvature"] = index, 1.0
+            hessians[index] = _weight(f"constraints[{index}].H", constraint.H, n)
+
+    solve_free(problem)
+    outcome = find_solver(solver)._solve(problem, len(rows), expected_gain=0.1)
+    states, inputs = problem.path["x"].copy(), problem.path["u"][:-1].copy()
+    multipliers = rows["multiplier"][input_rows:].copy(), rows["multiplier"][:input_rows].reshape(horizon, faces).copy()
+    K = feedback_gains(problem, len(rows))
+    converged = outcome.converged and outcome.penalty == 0
+    return LQRSolution(
+        converged, outcome.iterations, outcome.cost, states, inputs, *multipliers, K, feedforward(K, states, inputs)
+    )
+
+
+def feedback_gains(problem: Problem, row_count: int) -> Array:
+    factor_lagrangian(problem, row_count)
+    return problem.law["K"][:-1].copy()
+
+
+def feedforward(K: Array, states: Array, inputs: Array) -> Array:
+    """Theorem 1's l_t, read off the solution so that the law reproduces it exactly and not just to the tolerance."""
+    return inputs + np.einsum("tij,tj->ti", K, states[:-1])
+
+
+def _checked(name: str, value: ArrayLike, *shape: int) -> Array:
+    array = np.asarray(value, float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError(f"{name} has shape {array.shape}. Give finite numbers in the shape {shape}.")
+    return array
+
+
+def _weight(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
+    matrix = _checked(name, value, size, size)
+    matrix = (matrix + matrix.T) / 2
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least <= 0 if definite else least < -1e-10 * np.abs(matrix).max():
+        raise ValueError(
+            f"{name} has the eigenvalue {least:.3g}. Make it positive {'' if definite else 'semi'}definite."
+        )
+    return matrix

@@ -1,0 +1,74 @@
+"""The two inner solvers and their settings, behind one interface."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from brsca_gym._jit import kernel
+from brsca_policies.solver._dual_ascent import dual_ascent
+from brsca_policies.solver._interior_point import interior_point
+from brsca_policies.solver._problem import Problem
+from brsca_policies.solver._riccati import factor
+from brsca_policies.solver._rows import add_curvature, reset_model
+
+
+class Outcome(NamedTuple):
+    converged: bool
+    iterations: int
+    cost: float
+    penalty: float  # for the rows that remain violated
+
+
+@dataclass(frozen=True)
+class InteriorPoint:
+    """The default inner solver. It stops at a duality gap of `tolerance` times the cost, with rows to `feasibility`."""
+
+    tolerance: float = 1e-8
+    feasibility: float = 1e-8
+    max_iterations: int = 60
+
+    def _solve(self, problem: Problem, row_count: int, expected_gain: float, accuracy: float = 0.0) -> Outcome:
+        tolerance = max(self.tolerance, accuracy)
+        return Outcome(
+            *interior_point(problem, row_count, tolerance, self.feasibility, self.max_iterations, expected_gain)
+        )
+
+
+@dataclass(frozen=True)
+class DualAscent:
+    """The paper's Algorithm 2, with steps of `step / k**decay`.
+
+    It stops when the cost changes by at most `epsilon` and the rows hold to `feasibility`. The paper has only the first
+    test, which can stop far from feasible: `feasibility=math.inf` with `decay > 0.5` is the method as printed.
+    """
+
+    step: float = 0.5
+    decay: float = 0.0
+    epsilon: float = 1e-6
+    feasibility: float = 1e-5
+    max_iterations: int = 2_000_000
+
+    def _solve(self, problem: Problem, row_count: int, expected_gain: float, accuracy: float = 0.0) -> Outcome:
+        settings = float(self.step), float(self.decay), float(self.epsilon), float(self.feasibility)
+        return Outcome(*dual_ascent(problem, row_count, *settings, self.max_iterations))
+
+
+Solver = InteriorPoint | DualAscent
+_BY_NAME: dict[str, Solver] = {"interior-point": InteriorPoint(), "dual-ascent": DualAscent()}
+
+
+def find_solver(solver: str | Solver) -> Solver:
+    if isinstance(solver, Solver):
+        return solver
+    if solver not in _BY_NAME:
+        raise ValueError(f"There is no solver {solver!r}. Choose one of: {', '.join(_BY_NAME)}.")
+    return _BY_NAME[solver]
+
+
+@kernel
+def factor_lagrangian(problem: Problem, row_count: int) -> None:
+    """Leave in `problem.law` the gains K_t that Theorem 1 gives for the rows' multipliers."""
+    horizon = len(problem.path) - 1
+    reset_model(problem.costs, problem.free_law, problem.model, horizon)
+    for i in range(row_count):
+        add_curvature(problem.rows[i], problem.hessians, problem.model)
+    factor(problem.system[0], problem.model, problem.law, horizon)

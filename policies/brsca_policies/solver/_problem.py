@@ -1,0 +1,70 @@
+"""The convex subproblem, as the arrays that both inner solvers work on:
+
+    minimise    Σ_{t≤T} xᵀQ_t x + q_tᵀx + c_t  +  Σ_{t<T} uᵀR_t u + r_tᵀu  +  Σ_rows penalty · max(f, 0)
+    subject to  x_{t+1} = A x_t + B u_t
+
+A *row* is one constraint f(z) = ½ curvature · zᵀHz + gradientᵀz + offset ≤ 0, where z is one stage's state or input.
+The sizes n and m are part of the record types, so each pair compiles to its own unrolled code.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from brsca_gym._geometry.world import Array
+
+HARD = 1e30  # the penalty of a row that may not be violated
+
+
+class Problem(NamedTuple):
+    system: Array  # one record: A, B, and room for the recursion's products
+    costs: Array  # (T + 1,) Q, q, R, r, constant
+    hessians: Array  # (k, n, n), shared by the rows
+    rows: Array
+    path: Array  # (T + 1,) x, u: the first guess, then the solution
+    free_law: Array  # (T + 1,) the solution with no rows, which takes over after the last row (Proposition 1)
+    # Work space.
+    model: Array  # like costs
+    law: Array
+    step: Array  # like path
+
+
+@cache
+def _record_types(n: int, m: int) -> dict[str, np.dtype]:
+    cost = [("Q", float, (n, n)), ("q", float, (n,)), ("R", float, (m, m)), ("r", float, (m,)), ("constant", float)]
+    # V_t(x) = xᵀF x + Sᵀx + constant and u_t = -K x + l
+    law = [("F", float, (n, n)), ("S", float, (n,)), ("constant", float), ("K", float, (m, n)), ("l", float, (m,))]
+    law += [("M_inverse", float, (m, m))]
+    products = [("FA", float, (n, n)), ("FB", float, (n, m)), ("BFA", float, (m, n)), ("g", float, (m,))]
+    row = [("stage", np.int32), ("on_input", np.int32), ("hessian", np.int32), ("tag", np.int32)]
+    row += [("gradient", float, (max(n, m),)), ("slope", float, (max(n, m),))]
+    scalars = (
+        "offset curvature penalty multiplier value slack excess headroom weight bias d_multiplier d_slack d_excess"
+    )
+    fields = {
+        "system": [("A", float, (n, n)), ("B", float, (n, m)), *products],
+        "cost": cost,
+        "law": law,
+        "row": row + [(name, float) for name in scalars.split()],
+        "point": [("x", float, (n,)), ("u", float, (m,))],
+    }
+    return {name: np.dtype(record, align=True) for name, record in fields.items()}
+
+
+def new_problem(A: Array, B: Array, horizon: int, row_capacity: int, hessians: Array) -> Problem:
+    """A problem whose costs, rows and path are still to be filled in."""
+    types, stages = _record_types(*B.shape), horizon + 1
+    system = np.empty(1, types["system"])
+    system["A"], system["B"] = A, B
+    return Problem(
+        system=system,
+        costs=np.zeros(stages, types["cost"]),
+        hessians=hessians,
+        rows=np.empty(row_capacity, types["row"]),
+        path=np.zeros(stages, types["point"]),
+        free_law=np.empty(stages, types["law"]),
+        model=np.empty(stages, types["cost"]),
+        law=np.empty(stages, types["law"]),
+        step=np.zeros(stages, types["point"]),
+    )

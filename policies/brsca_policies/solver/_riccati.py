@@ -1,0 +1,135 @@
+"""Theorem 1, corrected: the minimum of Σ xᵀQ_t x + q_tᵀx + c_t + uᵀR_t u + r_tᵀu along x⁺ = Ax + Bu.
+
+With V_t(x) = xᵀF_t x + S_tᵀx + constant_t, and with F, S taken at t + 1 on the right:
+
+    M = R + BᵀFB        K = M⁻¹BᵀFA        F_t = Q + AᵀFA - (BᵀFA)ᵀK
+    g = BᵀS + r         l = -½ M⁻¹g        S_t = q + AᵀS - Kᵀg        constant_t = c + constant + ½ gᵀl
+
+and the best input is u = -Kx + l. The first line does not depend on q and r, so one `factor` serves many `substitute`s.
+"""
+
+from brsca_gym._geometry.world import Array, Record
+from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies.solver._problem import Problem
+
+
+@inlined
+def _invert(M: Array) -> None:
+    """Gauss-Jordan in place. M is positive definite, so it needs no pivoting."""
+    m = len(M)
+    if m == 2:  # one division instead of two in a row, on the recursion's critical path
+        scale = 1.0 / (M[0, 0] * M[1, 1] - M[0, 1] * M[0, 1])
+        M[0, 0], M[1, 1] = M[1, 1] * scale, M[0, 0] * scale
+        M[0, 1] = M[1, 0] = -M[0, 1] * scale
+        return
+    for k in range(m):
+        scale, M[k, k] = 1.0 / M[k, k], 1.0
+        for j in range(m):
+            M[k, j] *= scale
+        for i in range(m):
+            if i != k:
+                share, M[i, k] = M[i, k], 0.0
+                for j in range(m):
+                    M[i, j] -= share * M[k, j]
+
+
+@subroutine
+def factor(system: Record, costs: Array, law: Array, horizon: int) -> None:
+    """F, K and M⁻¹ of every stage."""
+    A, B = system.A, system.B
+    n, m = B.shape
+    for i in range(n):
+        for j in range(n):
+            law[horizon].F[i, j] = costs[horizon].Q[i, j]
+    FA, FB, BFA = system.FA, system.FB, system.BFA
+    for t in range(horizon - 1, -1, -1):
+        cost, now, F = costs[t], law[t], law[t + 1].F
+        for i in range(n):
+            for j in range(n):
+                FA[i, j] = inner(F[i], A[:, j])
+            for j in range(m):
+                FB[i, j] = inner(F[i], B[:, j])
+        for i in range(m):
+            for j in range(m):
+                now.M_inverse[i, j] = cost.R[i, j] + inner(B[:, i], FB[:, j])
+            for j in range(n):
+                BFA[i, j] = inner(B[:, i], FA[:, j])
+        _invert(now.M_inverse)
+        for i in range(m):
+            for j in range(n):
+                now.K[i, j] = inner(now.M_inverse[i], BFA[:, j])
+        for i in range(n):
+            for j in range(i + 1):
+                entry = cost.Q[i, j] + inner(A[:, i], FA[:, j]) - inner(BFA[:, i], now.K[:, j])
+                now.F[i, j] = now.F[j, i] = entry
+
+
+@subroutine
+def substitute(system: Record, costs: Array, law: Array, horizon: int) -> None:
+    """S, l and the constant of every stage, after `factor`."""
+    A, B, g = system.A, system.B, system.g
+    n, m = B.shape
+    for i in range(n):
+        law[horizon].S[i] = costs[horizon].q[i]
+    law[horizon].constant = costs[horizon].constant
+    for t in range(horizon - 1, -1, -1):
+        cost, now, S = costs[t], law[t], law[t + 1].S
+        for i in range(m):
+            g[i] = cost.r[i] + inner(B[:, i], S)
+        for i in range(n):
+            now.S[i] = cost.q[i] + inner(A[:, i], S) - inner(now.K[:, i], g)
+        for i in range(m):
+            now.l[i] = -0.5 * inner(now.M_inverse[i], g)
+        now.constant = cost.constant + law[t + 1].constant + 0.5 * inner(g, now.l)
+
+
+@inlined
+def advance(system: Record, now: Record, following: Record) -> None:
+    for i in range(len(now.x)):
+        following.x[i] = inner(system.A[i], now.x) + inner(system.B[i], now.u)
+
+
+@subroutine
+def follow(system: Record, law: Array, path: Array, first: int, last: int) -> None:
+    """Apply the law from the state at stage `first` up to stage `last`."""
+    for t in range(first, last):
+        now = path[t]
+        for i in range(len(now.u)):
+            now.u[i] = law[t].l[i] - inner(law[t].K[i], now.x)
+        advance(system, now, path[t + 1])
+
+
+@inlined
+def inner(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inlined
+def quadratic(M: Array, v: Array, z: Array) -> float:
+    """zᵀMz + vᵀz"""
+    total = 0.0
+    for i in range(len(z)):
+        total += z[i] * (v[i] + inner(M[i], z))
+    return total
+
+
+@kernel
+def solve_free(problem: Problem) -> None:
+    """Find the law with no rows, and follow it. Both solvers need this done whenever the costs change."""
+    system, horizon = problem.system[0], len(problem.path) - 1
+    factor(system, problem.costs, problem.free_law, horizon)
+    substitute(system, problem.costs, problem.free_law, horizon)
+    follow(system, problem.free_law, problem.path, 0, horizon)
+
+
+@subroutine
+def path_cost(costs: Array, path: Array) -> float:
+    total = 0.0
+    for t in range(len(path)):
+        total += quadratic(costs[t].Q, costs[t].q, path[t].x) + costs[t].constant
+        if t < len(path) - 1:
+            total += quadratic(costs[t].R, costs[t].r, path[t].u)
+    return total
