@@ -4,7 +4,6 @@ import cmath
 import math
 import reprlib
 import uuid
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -19,6 +18,7 @@ from brsca_gym._step import advance, make_rules
 if TYPE_CHECKING:
     from brsca_gym._render import Renderer
 
+_RENDER_MODES = ("human", "rgb_array")
 # Resets without a seed draw their worlds from here, and so never meet those of the small seeds that people choose.
 _DRAWN_SEEDS = (2**32, 2**63)
 
@@ -29,7 +29,7 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
     The name "random" gives a new world at each reset. `lidar_range` is in metres.
     """
 
-    metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": list(_RENDER_MODES), "render_fps": 10}  # noqa: RUF012
 
     def __init__(
         self,
@@ -39,11 +39,11 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
         lidar_rays: int = 32,
         lidar_range: float = 3.0,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
+        if render_mode not in (None, *_RENDER_MODES):
             raise ValueError(f"render_mode is {render_mode!r}; use 'human', 'rgb_array' or None")
-        if not isinstance(lidar_rays, Integral) or lidar_rays < 0:
+        if not isinstance(lidar_rays, int | np.integer) or lidar_rays < 0:
             raise ValueError(f"lidar_rays is {lidar_rays!r}; give a whole number, or 0 for no lidar")
-        if not isinstance(lidar_range, Real) or not 0 < lidar_range < math.inf:
+        if not isinstance(lidar_range, int | float | np.number) or not 0 < lidar_range < math.inf:
             raise ValueError(f"lidar_range is {lidar_range!r}; give a finite number of metres above 0")
         first = load_scenario(scenario)
         self._is_random = isinstance(scenario, str) and scenario == "random"
@@ -58,7 +58,8 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
         self._world_id = uuid.uuid4().int
 
         self.action_space = gym.spaces.Box(-1.0, 1.0, (2,), np.float32)
-        space = self.observation_space = observation_space(len(self._start), lidar_rays, lidar_range)
+        space = observation_space(len(self._start), lidar_rays, lidar_range)
+        self.observation_space = space
         self._observation_size = space.shape[0]
         self.metadata = self.metadata | {"render_fps": 1 / first.robot.dt}
         self.render_mode = render_mode

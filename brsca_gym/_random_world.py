@@ -7,7 +7,6 @@ goal leads away from every centre, and so into that lane. Every input set holds 
 
 import cmath
 import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ PHASES = 5
 
 _FIELD = FIELD_HIGH - FIELD_LOW
 _PLACES_TRIED = 8
-_LOST_COVER = 1.06  # measured: what overlap and the clearance at the ends take away
+_LOST_COVER = 1.01  # measured: what overlap and the clearance at the ends take away
 _GRID = 2.0**-16  # numbers are snapped to it, so that a seed gives the same world on every processor
 
 
@@ -76,7 +75,7 @@ def random_scenario(seed: int) -> Scenario:
 
 def generator_for(seed: int) -> Array:
     """The state of the generator that `sample_world` draws from."""
-    if not isinstance(seed, Integral) or seed < 0:
+    if not isinstance(seed, int | np.integer) or seed < 0:
         raise ScenarioError(f"random: seed: got {seed!r}; give a whole number, 0 or more")
     return np.array([int(seed) % 2**64], np.uint64)
 
