@@ -1,0 +1,55 @@
+"""What the commands say about a plan or an episode."""
+
+import math
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from brsca_gym._scenario import Scenario
+from brsca_lab._console import say
+
+
+class Outcome(Protocol):
+    """What a plan, an episode and a result file have in common."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def reason(self) -> str: ...
+    @property
+    def states(self) -> np.ndarray: ...
+    @property
+    def inputs(self) -> np.ndarray: ...
+    @property
+    def cost(self) -> float: ...
+
+
+def announce(source: str, outcome: Outcome) -> str:
+    """Print how it went. Returns the first line, which also serves as a figure's title."""
+    scenario, steps = outcome.scenario, len(outcome.inputs)
+    headline = (
+        f"{scenario.name or Path(source).name}: {outcome.status}, {steps} steps ({steps * scenario.robot.dt:g} s), "
+        f"cost {outcome.cost:.5g}, ends {math.dist(outcome.states[-1, :2], scenario.goal):.3f} m from the goal"
+    )
+    say(f"{headline}\n{outcome.reason}" if outcome.reason else headline)
+    return headline
+
+
+def last_words(policy: object) -> str:
+    """Why the policy's last decision failed, if it is one that tells."""
+    reason = getattr(policy, "reason", "")
+    return f"the policy's last decision was {getattr(policy, 'status', 'a failure')}: {reason}" if reason else ""
+
+
+def inconsistency(outcome: Outcome) -> str | None:
+    """Where the states first fail to follow from the scenario's start and the inputs, if they do."""
+    model, states = outcome.scenario._model, outcome.states
+    expected = np.vstack([outcome.scenario.start, states[:-1] @ model.A.T + outcome.inputs @ model.B.T])
+    errors = np.abs(states - expected)
+    wrong = np.flatnonzero(np.any(errors > 1e-6 + 1e-12 * np.abs(states), axis=1))
+    if not len(wrong):
+        return None
+    return f"the states do not follow from the inputs: state {wrong[0]} is off by {errors[wrong[0]].max():.3g}"
