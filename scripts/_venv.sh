@@ -17,13 +17,14 @@ install_once() {
     shift
     # The folder counts because an editable install points at it.
     wanted=$({ pwd -P; echo "$@"; cat pyproject.toml tests/constraints.txt; } | cksum)
-    if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && .venv/bin/python -c '' 2>/dev/null; then
-        return
-    fi
-    if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
+    if ! .venv/bin/python -c '' 2>/dev/null; then
         python=$(find_python)
         "$python" -m venv --clear .venv
     fi
+    if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
+        return
+    fi
+    .venv/bin/python -m pip --version >/dev/null 2>&1 || .venv/bin/python -m ensurepip >/dev/null
     echo "Installing into .venv; later runs skip this." >&2
     # Byte-compiling every dependency ahead of use would take most of the time.
     .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile "$@"
