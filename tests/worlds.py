@@ -1,7 +1,6 @@
-"""Seeded obstacles and scenarios for tests, in the file's form, and their shapes according to shapely."""
+"""Seeded obstacles and scenarios for tests, in the file's form."""
 
 import numpy as np
-import shapely
 
 
 def scattered_obstacles(rng, count, low=0.0, high=4.0, size=0.4):
@@ -22,16 +21,24 @@ def scattered_obstacles(rng, count, low=0.0, high=4.0, size=0.4):
     return obstacles
 
 
-def true_shape(obstacle):
-    if obstacle["type"] == "polygon":
-        return shapely.Polygon(obstacle["points"])
-    theta = np.arange(8192) * 2 * np.pi / 8192
-    if obstacle["type"] == "ellipse":
-        along, across = obstacle["radii"]
-        ring = (along * np.cos(theta) + 1j * across * np.sin(theta)) * np.exp(1j * obstacle["angle"])
-    else:
-        reach = np.ones_like(theta)
-        for k, (a, b) in enumerate(obstacle.get("harmonics", []), start=1):
-            reach += a * np.cos(k * theta) + b * np.sin(k * theta)
-        ring = obstacle["radius"] * reach * np.exp(1j * theta)
-    return shapely.Polygon(np.c_[ring.real, ring.imag] + obstacle["center"])
+def room(obstacles=(), **changes):
+    """The paper's task among the given obstacles."""
+    return {
+        "workspace": {"min": [-1.5, -1.5], "max": [5.5, 5.5]},
+        "robot": {"dt": 0.1, "radius": 0.05},
+        "start": [4.0, 3.6],
+        "goal": [0.0, 0.0],
+        "obstacles": list(obstacles),
+    } | changes
+
+
+def circle(x, y, radius, **motion):
+    return {"type": "circle", "center": [x, y], "radius": radius} | motion
+
+
+def box(left, bottom, right, top, **motion):
+    return {"type": "polygon", "points": [[left, bottom], [right, bottom], [right, top], [left, top]]} | motion
+
+
+def cluttered(seed, **changes):
+    return room(scattered_obstacles(np.random.default_rng(seed), 10, low=0.8, high=3.0), **changes)

@@ -8,7 +8,7 @@ The sizes n and m are part of the record types, so each pair compiles to its own
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,12 +37,12 @@ def _record_types(n: int, m: int) -> dict[str, np.dtype]:
     law = [("F", float, (n, n)), ("S", float, (n,)), ("constant", float), ("K", float, (m, n)), ("l", float, (m,))]
     law += [("M_inverse", float, (m, m))]
     products = [("FA", float, (n, n)), ("FB", float, (n, m)), ("BFA", float, (m, n)), ("g", float, (m,))]
-    row = [("stage", np.int32), ("on_input", np.int32), ("hessian", np.int32), ("tag", np.int32)]
+    row: list[Any] = [("stage", np.int32), ("on_input", np.int32), ("hessian", np.int32), ("tag", np.int32)]
     row += [("gradient", float, (max(n, m),)), ("slope", float, (max(n, m),))]
     scalars = (
         "offset curvature penalty multiplier value slack excess headroom weight bias d_multiplier d_slack d_excess"
     )
-    fields = {
+    fields: dict[str, Any] = {
         "system": [("A", float, (n, n)), ("B", float, (n, m)), *products],
         "cost": cost,
         "law": law,

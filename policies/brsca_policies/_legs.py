@@ -1,0 +1,168 @@
+"""A leg: the optimal control problem for one stretch of the way, and the guides that start it.
+
+If the goal can be reached within the longest window, the leg minimises the scenario's own cost and ends there. A longer
+way is taken in legs that track the shortest route, since the scenario's cost alone would rather wait behind a wall.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from brsca_gym._geometry.world import Array
+from brsca_policies._guide import VERTEX, Pace, Timing, rough_cost, time_route
+from brsca_policies._robot import STAGE
+from brsca_policies._sca.algorithm import Draft, hessians
+from brsca_policies._sca.sketch import INPUT_COLUMN, SETTING
+from brsca_policies._scene import Scene, State
+from brsca_policies.solver._methods import Solver
+from brsca_policies.solver._problem import Problem, new_problem
+from brsca_policies.solver._riccati import solve_free
+
+LONGEST_WINDOW = 400  # steps, unless the scenario's horizon is longer
+SHORTEST_TRACKING_WINDOW = 60
+# A guide that is a little slow costs an iteration or two. One that is too fast puts fences where the robot cannot be.
+EFFORT, ROUNDING = 0.9, 0.3  # see Pace
+REACH = 0.1  # m; see SETTING
+PENALTY = 300.0  # times the largest force that the cost is likely to exert, so that a fence gives way only if it must
+
+
+@dataclass(eq=False)
+class Leg:
+    scene: Scene
+    first_step: int
+    problem: Problem
+    setting: Array
+    target: complex
+    tolerance: float  # a trajectory that ends this near to the target has done the leg
+    final: bool  # whether the target is the goal
+
+    @property
+    def steps(self) -> int:
+        return len(self.problem.path) - 1
+
+    @property
+    def end_step(self) -> int:
+        return self.first_step + self.steps
+
+    def draft(self, solver: Solver, *, guided: bool = True) -> Draft:
+        draft = Draft(self.scene, self.problem, self.setting, solver, guided=guided)
+        if not guided:
+            draft.sketch.setting["reach"], draft.sketch.setting["forget"] = 0.0, False
+        return draft
+
+
+def natural_pace(scene: Scene, caution: float = 0.0) -> Pace:
+    """The scenario's LQR along a line, but never so slow that it would outlast an episode. Caution is from 0 to 1."""
+    robot, Q, R = scene.robot, scene.Q, scene.R
+    effort, weight = R[0, 0] + R[1, 1], Q[0, 0] + Q[1, 1]
+    slowest = 10 / (min(scene.scenario.max_steps, 300) * robot.dt)
+    rate = min(max((weight / effort) ** (0.25 if robot.inertial else 0.5), slowest), 0.6 / robot.dt)
+    near = max(scene.scenario.goal_tolerance.position, scene.backoff)
+    rounding = ROUNDING * scene.scale * 0.02**caution
+    if not robot.inertial:
+        return Pace(rate, 0.0, 1 - 0.7 * caution, rounding, near)
+    damping = math.sqrt(2 * rate**2 + min((Q[2, 2] + Q[3, 3]) / effort, 2 * rate**2))
+    return Pace(rate**2, damping, EFFORT * (1 - 0.6 * caution), rounding, near)
+
+
+def timed(scene: Scene, pace: Pace, state: State, route: Array, steps: int) -> tuple[Array, Timing]:
+    guide, vertices = np.empty(steps + 1, STAGE), np.empty(len(route), VERTEX)
+    return guide, time_route(scene.robot, scene.limits, pace, state.step, state.velocity, route, vertices, guide)
+
+
+def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tuple[Leg, list[tuple[float, Array]]]:
+    """The leg from here, and a guide for each route worth trying with a rough cost, the cheapest first."""
+    horizon, target = scene.scenario.horizon, complex(routes[0][-1])
+    longest = max(horizon, LONGEST_WINDOW)
+    guide, timing = timed(scene, pace, state, routes[0], longest)
+    if not 0 <= timing.arrival <= 0.8 * longest:
+        push = pace.effort * abs(scene.limits.scale) / 2
+        braking_steps = scene.robot.inertial * timing.top_speed / push / scene.robot.dt
+        steps = min(max(horizon, SHORTEST_TRACKING_WINDOW, round(3 * braking_steps)), longest)
+        guide, timing = timed(scene, pace, state, routes[0], steps)
+        return tracking_leg(scene, state, guide, timing.distance), [(0.0, guide)]
+    steps = min(max(horizon, round(1.25 * timing.arrival) + 10), longest)
+    guides = [timed(scene, pace, state, route, steps)[0] for route in routes]
+    ranked = sorted(((rough_cost(scene.Q, target, guide), guide) for guide in guides), key=lambda pair: pair[0])
+    leg, tolerance = paper_leg(scene, state, target, steps), scene.scenario.goal_tolerance
+    leg.setting["target_size"] = 0.6 * pace.near
+    end_at_rest(leg, 0.6 * tolerance.speed)
+    return leg, ranked
+
+
+def paper_leg(scene: Scene, state: State, target: complex, steps: int) -> Leg:
+    """The paper's problem: the scenario's cost, and no condition on the last state."""
+    problem = _problem(scene, state, target, steps, scene.Q, scene.R)
+    problem.costs["Q"][-1] = scene.P
+    solve_free(problem)
+    tolerance = scene.scenario.goal_tolerance.position + 5e-3 * scene.scale
+    return Leg(scene, state.step, problem, _setting(scene, state, target, problem), target, tolerance, final=True)
+
+
+def tracking_leg(scene: Scene, state: State, guide: Array, length: float) -> Leg:
+    target, steps = complex(guide[-1]["position"]), len(guide) - 1
+    lag = min(steps / 20, 10.0) * scene.robot.dt  # the time over which the guide's corners are smoothed
+    effort = lag**4 if scene.robot.inertial else lag**2
+    problem = _problem(scene, state, target, steps, np.diag([1.0, 1.0, 0.0, 0.0]), effort * np.eye(2))
+    ahead = guide["position"] - target
+    problem.costs["q"][:, 0], problem.costs["q"][:, 1] = -2 * ahead.real, -2 * ahead.imag
+    problem.costs["constant"] = np.abs(ahead) ** 2
+    problem.costs["Q"][-1] *= 10
+    solve_free(problem)
+    leg = Leg(
+        scene,
+        state.step,
+        problem,
+        _setting(scene, state, target, problem),
+        target,
+        0.3 * length + scene.backoff,
+        final=False,
+    )
+    end_at_rest(leg, math.inf)
+    return leg
+
+
+def end_at_rest(leg: Leg, speed: float) -> None:
+    """Have the leg end slowly enough to stop within a step or so."""
+    robot, scale = leg.scene.robot, leg.scene.limits.scale
+    if robot.inertial:
+        one_step = 0.3 * min(scale.real, scale.imag) * robot.dt
+        leg.setting["rest_speed"] = max(min(speed, one_step), 1e-3 * one_step)
+
+
+def _problem(scene: Scene, state: State, origin: complex, steps: int, Q: Array, R: Array) -> Problem:
+    row_capacity = steps * (INPUT_COLUMN + scene.most_faces) + 1
+    problem = new_problem(scene.A, scene.B, steps, row_capacity, hessians(scene.robot.dt / 2))
+    problem.costs["Q"], problem.costs["R"] = Q, R
+    problem.path.view(STAGE)[0] = state.position - origin, state.velocity, 0j
+    return problem
+
+
+def _setting(scene: Scene, state: State, origin: complex, problem: Problem) -> Array:
+    robot, F, Q = scene.robot, problem.free_law[0]["F"], problem.costs[0]["Q"]
+    push = abs(scene.limits.scale) / math.sqrt(2)
+    stiffness = max(F[0, 0] + F[1, 1], 20 * (Q[0, 0] + Q[1, 1]), problem.costs[0]["R"].trace())
+    setting = np.zeros(1, SETTING)
+    values = {
+        "first_step": state.step,
+        "dt": robot.dt,
+        "lead": robot.inertial * robot.dt / 2,
+        "radius": robot.radius,
+        "max_speed": robot.max_speed,
+        "origin": origin,
+        "backoff": scene.backoff,
+        "reach": REACH * scene.scale,
+        "forget": True,
+        "penalty": PENALTY * stiffness * max(abs(state.position - origin), scene.scale),
+        "target_size": math.inf,
+        "rest_speed": math.inf,
+    }
+    if scene.margin > 0:
+        values["margin"], values["retreat"] = scene.margin, 0.3 * push if robot.inertial else 0.3 * push / robot.dt
+        values["start_room"] = scene.room(state.position, state.step, scene.margin)
+        values["origin_room"] = scene.room(origin, state.step + len(problem.path) - 1, scene.margin)
+    record = setting[0]
+    for name, value in values.items():
+        record[name] = value
+    return setting

@@ -1,0 +1,107 @@
+"""The receding horizon for one robot in one episode.
+
+The pilot always holds a course: a motion that was checked on the true shapes and ends at rest. Each step it shifts the
+course to the measured state, checks it again, and lets Algorithm 1 improve it. Nothing replaces it but a better one.
+"""
+
+import time
+
+from brsca_gym._geometry.queries import nearest_obstacle
+from brsca_gym._scenario import Scenario
+from brsca_policies._options import Options
+from brsca_policies._scene import NO_AIM, Scene, State
+from brsca_policies._search import Course, Search
+from brsca_policies._status import PlanStatus, verdict
+
+MAX_SOLVES_A_STEP = 12
+STEPS_BETWEEN_SEARCHES = 5
+
+
+class Pilot:
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        self._options = options
+        self.course: Course | None = None
+        self.enter(scenario)
+
+    def enter(self, scenario: Scenario) -> None:
+        """Take on a new or changed world. Of the old course, only the motion is kept, as something to fall back on."""
+        self.scene = Scene(scenario, float(self._options.margin))
+        self._roadmap, self._solver = self._options.roadmap_for(self.scene), self._options.solver_for(self.scene)
+        self._search: Search | None = None
+        self._next_search, self._unreachable, self._late = 0, False, False
+        if self.course is not None:
+            self.course = Course(self.course.motion, self.course.step)
+
+    def decide(self, state: State, *, world_moved: bool = False) -> complex:
+        """The input for this step. `world_moved` says that the forecast of moving obstacles has changed."""
+        deadline = self._options.deadline()
+        course = self._shifted(state, world_moved, deadline)
+        if not course.motion.safe or (state.step >= self._next_search and not self._suffices(course)):
+            course = self._searched(course, deadline)
+        self.course = course
+        return complex(course.motion.stages[0]["input"])
+
+    def verdict(self) -> tuple[PlanStatus, str]:
+        assert self.course is not None
+        safe = self.course.motion.safe
+        return verdict(self.scene, self.course, safe=safe, unreachable=self._unreachable, late=self._late)
+
+    def _shifted(self, state: State, world_moved: bool, deadline: float) -> Course:
+        if self.course is None:
+            return Course(self.scene.follow(state, NO_AIM), state.step)
+        old, leg, draft = self.course, self.course.leg, self.course.draft
+        aim = old.motion.stages[min(state.step - old.step, len(old.motion.stages) - 1) :]
+        position, velocity, _ = aim[0].item()
+        error = abs(state.position - position) + self.scene.robot.inertial * abs(state.velocity - velocity)
+        disturbed = world_moved or error > self.scene.backoff / 5
+        if disturbed:
+            state = self._out_of_contact(state, position)
+        if leg is None or draft is None or state.step >= leg.end_step:
+            return Course(self.scene.follow(state, aim), state.step)
+        course = Course(self.scene.follow(state, aim), state.step, leg, draft)
+        # The rest of an optimal plan is optimal, so Algorithm 1 has nothing to do unless the plan or the state is off.
+        if (draft.finished and not disturbed and course.motion.safe) or time.perf_counter() > deadline:
+            return course
+        draft.resume(state, course.motion.stages, world_moved=world_moved)
+        for _ in range(MAX_SOLVES_A_STEP):
+            draft.iterate()
+            if draft.finished or (disturbed and draft.settled) or time.perf_counter() > deadline:
+                break
+        if draft.best is None:
+            return course
+        improved = Course(self.scene.follow(state, draft.best), state.step, leg, draft)
+        return improved if improved.beats(course) else course
+
+    def _out_of_contact(self, state: State, expected: complex) -> State:
+        """A measured position that touches something is wrong, or the episode would be over. Pull it back."""
+        offset = state.position - expected
+        if self.scene.room(state.position, state.step, 2 * abs(offset)) > abs(offset):
+            return state
+        world, radius, now = self.scene.world, self.scene.robot.radius, state.step * self.scene.robot.dt
+        for share in (1.0, 0.75, 0.5, 0.25, 0.0):
+            if nearest_obstacle(world, expected + share * offset, now, True)[0] > max(radius - 1e-9, 0.0):
+                return state._replace(position=expected + share * offset)
+        return state
+
+    def _suffices(self, course: Course) -> bool:
+        """Whether the course does its leg, and at least half of that leg still lies ahead."""
+        return course.leg is not None and course.succeeds and course.step < course.leg.end_step - course.leg.steps // 2
+
+    def _searched(self, course: Course, deadline: float) -> Course:
+        position, velocity, _ = course.motion.stages[0].item()
+        state, search = State(position, velocity, course.step), self._search
+        # A search that ran out of time goes on in later steps, as long as the robot waits where it began.
+        if search is None or not self._waits_at(search.state, state):
+            incumbent = course.motion.stages if course.leg is not None and course.leg.final else None
+            search = Search(self.scene, self._roadmap, self._solver, state, incumbent)
+        found = search.run(deadline)
+        if search.state != state:
+            found = found.restarted(self.scene, state)
+        self._unreachable, self._late = search.unreachable, not search.finished and not found.succeeds
+        self._search = search if self._late else None
+        self._next_search = state.step + (1 if self._late else STEPS_BETWEEN_SEARCHES)
+        return found if found.beats(course) else course
+
+    def _waits_at(self, then: State, now: State) -> bool:
+        drift = abs(now.position - then.position) + abs(now.velocity - then.velocity)
+        return drift <= self.scene.backoff + self.scene.margin

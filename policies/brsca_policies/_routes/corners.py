@@ -1,0 +1,122 @@
+"""The places where a taut route can turn: the corners of a polygon drawn closely round each obstacle."""
+
+import math
+
+import numpy as np
+
+from brsca_gym._geometry.plane import cross, dot, nearest_on_segment, norm, scaled, separation, unit
+from brsca_gym._geometry.tree import next_piece
+from brsca_gym._geometry.world import CIRCLE, WALLS, Array, World
+from brsca_gym._jit import inlined, kernel, subroutine
+
+# A line through a corner clears its polygon if |direction · normal| ≤ spread. A waypoint in the open has no normal.
+CORNER = np.dtype([("point", np.complex128), ("normal", np.complex128), ("spread", np.float64)], align=True)
+
+
+@subroutine
+def in_sight(world: World, a: complex, b: complex, clearance: float, lenient: bool) -> bool:
+    """Whether the segment keeps `clearance` from all that stands still.
+
+    If `lenient`, then `a` may lie nearer to a piece than that, provided that the segment comes no nearer still.
+    """
+    still, vertices = world.bodies[0], world.vertices
+    node = next_piece(world, still.first_node, still.end_node, a, b, clearance)
+    while node < still.end_node:
+        piece = world.pieces[world.nodes[node].piece]
+        needed = clearance + piece.radius
+        gap = separation(vertices, piece.first, piece.count, a, b, b, needed)[0]
+        if gap < needed:
+            if not lenient:
+                return False
+            own = separation(vertices, piece.first, piece.count, a, a, a, needed)[0]
+            if gap < 0.999999 * own and (own > piece.radius or piece.count == 1):
+                return False
+        node = next_piece(world, node + 1, still.end_node, a, b, clearance)
+    return True
+
+
+@kernel
+def find_corners(world: World, offset: float, bulge: float, corners: Array) -> int:
+    """Corners between `offset` and `offset + bulge` from their obstacles. Counts those that do not fit too."""
+    count = 0
+    for index in range(len(world.obstacles)):
+        obstacle = world.obstacles[index]
+        if obstacle.body > 0 or obstacle.kind == WALLS or obstacle.vertex_count == 0:
+            continue
+        grown = offset + obstacle.sag + (obstacle.radius if obstacle.kind == CIRCLE else 0.0)
+        widest_turn = min(2 * math.acos(grown / (grown + bulge)), math.pi / 2)
+        first, last = obstacle.first_vertex, obstacle.first_vertex + obstacle.vertex_count
+        # Walk round the outline's tangent lines. Each corner joins the line that is held to the last that fits.
+        normal = 1 + 0j if obstacle.kind == CIRCLE else _outward(world.vertices, last - 1)
+        held_point = point = world.vertices[first]
+        held_normal = normal
+        for i in range(first, last):
+            vertex = world.vertices[i]
+            following = normal if obstacle.kind == CIRCLE else _outward(world.vertices, i)
+            turn = (
+                2 * math.pi if obstacle.kind == CIRCLE else math.atan2(cross(normal, following), dot(normal, following))
+            )
+            if turn < 0:
+                count = _add(corners, count, held_point, held_normal, point, normal, grown)
+                held_point = point = vertex
+                held_normal = normal = following
+                continue
+            parts = math.ceil(turn / widest_turn)
+            rotation = (
+                following * normal.conjugate()
+                if parts <= 1
+                else complex(math.cos(turn / parts), math.sin(turn / parts))
+            )
+            for _ in range(parts):
+                if held_normal == normal:
+                    held_point = vertex
+                elif not _fits(held_point, held_normal, vertex, normal * rotation, grown, bulge):
+                    count = _add(corners, count, held_point, held_normal, point, normal, grown)
+                    held_point, held_normal = vertex, normal
+                point, normal = vertex, normal * rotation
+        count = _add(corners, count, held_point, held_normal, point, normal, grown)
+    return count
+
+
+@kernel
+def keep_free(world: World, clearance: float, corners: Array) -> int:
+    """Move the corners where the robot fits to the front, and count them."""
+    count = 0
+    for i in range(len(corners)):
+        if in_sight(world, corners[i].point, corners[i].point, clearance, False):
+            corners[count] = corners[i]
+            count += 1
+    return count
+
+
+@inlined
+def _outward(vertices: Array, edge: int) -> complex:
+    direction = unit(vertices[edge + 1] - vertices[edge])
+    return complex(direction.imag, -direction.real)
+
+
+@inlined
+def _meeting(a: complex, a_normal: complex, b: complex, b_normal: complex, grown: float) -> complex:
+    """Where the tangents at a and b meet, once both are moved out by `grown`."""
+    turn = cross(a_normal, b_normal)
+    along = dot(b_normal, b - a) / turn + grown * turn / (1 + dot(a_normal, b_normal))
+    return a + a_normal * complex(grown, along)
+
+
+@inlined
+def _fits(a: complex, a_normal: complex, b: complex, b_normal: complex, grown: float, bulge: float) -> bool:
+    if dot(a_normal, b_normal) < 0:
+        return False
+    corner = _meeting(a, a_normal, b, b_normal, grown)
+    return norm(corner - nearest_on_segment(corner, a, b)) <= grown + bulge
+
+
+@subroutine
+def _add(corners: Array, count: int, a: complex, a_normal: complex, b: complex, b_normal: complex, grown: float) -> int:
+    if cross(a_normal, b_normal) < 1e-9:
+        return count
+    if count < len(corners):
+        corner = corners[count]
+        corner.point, corner.normal = _meeting(a, a_normal, b, b_normal, grown), unit(a_normal + b_normal)
+        corner.spread = norm(scaled(b_normal - a_normal, 0.5))
+    return count + 1

@@ -1,0 +1,96 @@
+"""Routes to one goal through one world, from wherever the robot is."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from brsca_gym._geometry.world import Array, World
+from brsca_policies._routes.corners import CORNER, find_corners, keep_free
+from brsca_policies._routes.graph import HEAP_ENTRY, LINK, TO_GOAL, Graph, link_corners, spread_from_goal
+from brsca_policies._routes.search import LABEL, Search, find_routes
+
+# In a room; smaller worlds shrink them. A gap is found if it has twice PAD, BULGE and the outlines' sag to spare.
+PAD = 1e-3  # m
+BULGE = 8e-3  # m
+FULLY_LINKED = 1500  # corners; with more, only neighbours are linked, and waypoints bridge the open spaces
+CORNERS_PER_CELL = 100
+MAX_LABELS = 4096
+
+
+class Roadmap:
+    """The graph is built when first needed, and built again more thoroughly before a goal is called unreachable."""
+
+    def __init__(self, world: World, clearance: float, goal: complex, scale: float) -> None:
+        self._world, self._clearance, self._goal = world, clearance, goal
+        self._graphs = self._ever_finer_graphs(scale)
+        self._graph: Graph | None = None
+        self._to_goal = np.empty(0, TO_GOAL)
+
+    def routes(self, start: complex, wanted: int, detour: float) -> list[Array]:
+        """Up to `wanted` distinct polylines, the shortest first and none over `detour` times as long."""
+        while not (routes := self._search(start, wanted, detour)):
+            graph = next(self._graphs, None)
+            if graph is None:
+                break
+            self._graph, self._to_goal = graph, np.empty(len(graph.corners), TO_GOAL)
+            heap = np.empty(len(graph.corners) + len(graph.links), HEAP_ENTRY)
+            spread_from_goal(self._world, graph, self._goal, self._to_goal, heap)
+        return routes
+
+    def _search(self, start: complex, wanted: int, detour: float) -> list[Array]:
+        if self._graph is None:
+            return []
+        size = len(self._graph.corners)
+        search = Search(
+            start=start,
+            goal=self._goal,
+            wanted=wanted,
+            detour=detour,
+            labels=np.empty(MAX_LABELS, LABEL),
+            heap=np.empty(MAX_LABELS, HEAP_ENTRY),
+            settled=np.full(size + 1, -1),
+            points=np.empty(size + 64 * wanted, complex),
+            ends=np.empty(wanted, np.int64),
+        )
+        ends = search.ends[: find_routes(self._world, self._graph, self._to_goal, search)].tolist()
+        return [search.points[first:end] for first, end in zip([0, *ends], ends, strict=False)]
+
+    def _ever_finer_graphs(self, scale: float) -> Iterator[Graph]:
+        for fineness in (scale, scale / 16):
+            pad, bulge = PAD * fineness, BULGE * fineness
+            corners = self._corners(pad, bulge)
+            clearance, slop = self._clearance + pad / 2, pad + bulge + 0.02 * scale
+            cell_count = len(corners) / CORNERS_PER_CELL
+            while len(corners) > FULLY_LINKED and cell_count > 4:
+                yield self._linked(*self._gridded(corners, cell_count, clearance), clearance, slop)
+                cell_count /= 16
+            yield self._linked(corners, np.array([0, *[len(corners)] * 4]), 2, clearance, slop)
+
+    def _corners(self, pad: float, bulge: float) -> Array:
+        corners = np.empty(1024, CORNER)
+        while (count := find_corners(self._world, self._clearance + pad, bulge, corners)) > len(corners):
+            corners = np.empty(count, CORNER)
+        return corners[: keep_free(self._world, self._clearance + pad / 2, corners[:count])]
+
+    def _gridded(self, corners: Array, cell_count: float, clearance: float) -> tuple[Array, Array, int]:
+        """The corners and a lattice of waypoints, sorted by cell; where each cell starts; the cells in a row."""
+        x, y = corners["point"].real, corners["point"].imag
+        low, width, height = complex(x.min(), y.min()), np.ptp(x), np.ptp(y)
+        side = max(math.sqrt(width * height / cell_count), max(width, height) / cell_count)
+        lattice = low + np.arange(side / 6, width, side / 3) + 1j * np.arange(side / 6, height, side / 3)[:, None]
+        waypoints = np.zeros(lattice.size, CORNER)
+        waypoints["point"] = lattice.ravel()
+        corners = np.concatenate([corners, waypoints[: keep_free(self._world, clearance, waypoints)]], dtype=CORNER)
+        place, columns, rows = (corners["point"] - low) / side, int(width / side) + 3, int(height / side) + 3
+        cells = place.imag.astype(int) * columns + place.real.astype(int)
+        order = np.argsort(cells, kind="stable")
+        return corners[order], np.searchsorted(cells[order], np.arange(rows * columns + 1)), columns
+
+    def _linked(self, corners: Array, cell_starts: Array, columns: int, clearance: float, slop: float) -> Graph:
+        capacity = 32 * len(corners)
+        while True:
+            graph = Graph(corners, np.full(len(corners), -1), np.empty(capacity, LINK), clearance, slop)
+            if (count := link_corners(self._world, graph, cell_starts, columns)) >= 0:
+                return graph._replace(links=graph.links[:count])
+            capacity *= 4

@@ -1,0 +1,1 @@
+"""Backward receding successive convex approximation. Start with `algorithm`."""

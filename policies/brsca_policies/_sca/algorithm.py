@@ -1,0 +1,140 @@
+"""Algorithm 1: improve one trajectory by solving a convex problem inside the fences about a safe reference."""
+
+import math
+
+import numpy as np
+
+from brsca_gym._geometry.world import Array
+from brsca_policies._robot import STAGE
+from brsca_policies._sca.rows import keep_multipliers, write_rows
+from brsca_policies._sca.sketch import Sketch, new_sketch
+from brsca_policies._sca.steps import admit_violated, convexify, recede, refer_to_path, refer_to_points
+from brsca_policies._scene import Scene, State
+from brsca_policies.solver._methods import Solver
+from brsca_policies.solver._problem import Problem
+
+CONVERGED_GAIN = 2e-4  # gains are shares of the cost
+COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
+WARMTH, ACCURACY = 0.3, 0.02  # the inner solver starts and stops at these shares of the expected gain
+MAX_SOLVES = 200
+NEARNESS = 0.3  # bounds enter when the path is within this share of them
+
+
+class Draft:
+    """One trajectory on its way to a local optimum. `best` is the best iterate that met every constraint in turn."""
+
+    def __init__(self, scene: Scene, problem: Problem, setting: Array, solver: Solver, *, guided: bool) -> None:
+        self.scene, self.solver, self.guided = scene, solver, guided
+        self.problem = problem._replace(path=problem.path.copy())
+        self.sketch: Sketch = new_sketch(setting.copy(), len(problem.path) - 1, scene.most_faces)
+        self.origin = complex(setting[0]["origin"])
+        self.iterations = 0
+        self._reference_moved: bool
+        self._restart(gain=COLD_GAIN)
+
+    def iterate(self) -> None:
+        """One pass of Algorithm 1's loop."""
+        world, limits, sketch, path = self.scene.world, self.scene.limits, self.sketch, self.problem.path
+        if self._reference_moved:
+            convexify(world, limits, sketch, path, NEARNESS)
+            self._reference_moved = False
+        cost, penalty = self._solve()
+        if not math.isfinite(cost + penalty):
+            self.finished = True
+            return
+        if not self.guided:
+            self._move_reference(unsafe=True)
+            convexify(world, limits, sketch, path, NEARNESS)
+        entered, unsafe_steps = admit_violated(world, limits, sketch, path, NEARNESS)
+        # Fences that have just been moved may be violated in turn, unless the solve had to cross them as it was.
+        self.latest_cost, self.settled = cost, not entered and (self.guided or not unsafe_steps or penalty > 0)
+        if self.settled:
+            self._weigh(cost + penalty)
+            self._move_reference(unsafe=unsafe_steps > 0)
+
+    def start_from_guide(self, state: State, guide: Array) -> None:
+        self._guess(state, guide)
+        refer_to_points(self.sketch, guide)
+        if self.scene.has_movers:
+            recede(self.scene.world, self.sketch, self.problem.path)
+
+    def start_from_motion(self, state: State, stages: Array) -> None:
+        self._guess(state, stages)
+        self._move_reference(unsafe=True)
+
+    def start_from_free_optimum(self) -> None:
+        self._move_reference(unsafe=True)
+
+    def shift(self, state: State) -> None:
+        """Drop the steps that have passed. What remains of an optimal plan is optimal."""
+        setting, problem, sketch = self.sketch.setting[0], self.problem, self.sketch
+        if (passed := state.step - setting["first_step"]) > 0:
+            setting["first_step"] = state.step
+            self.problem = problem._replace(
+                costs=problem.costs[passed:], path=problem.path[passed:], free_law=problem.free_law[passed:]
+            )
+            self.sketch = Sketch(
+                sketch.setting,
+                sketch.reference[passed:],
+                sketch.fences[passed:],
+                sketch.multipliers[passed:],
+                sketch[-1],
+            )
+
+    def postpone(self, step: int) -> None:
+        """Begin at a later step. Bounds and moving obstacles differ then, so there is work to do again."""
+        self.sketch.setting["first_step"] = step
+        self._move_reference(unsafe=True)
+        self.finished = False
+
+    def resume(self, state: State, stages: Array, *, world_moved: bool) -> None:
+        """Go on from the robot's present state, keeping the fences and multipliers that still lie ahead."""
+        self.shift(state)
+        self._guess(state, stages)
+        if self.scene.margin > 0:
+            self.sketch.setting[0]["start_room"] = self.scene.room(state.position, state.step, self.scene.margin)
+        if world_moved:
+            recede(self.scene.world, self.sketch, self.problem.path)
+        self._restart(gain=WARM_GAIN)
+
+    def _restart(self, gain: float) -> None:
+        self.best: Array | None = None  # STAGE
+        self.merit = self.latest_cost = math.inf
+        self.gain = gain  # the share by which the merit last fell, or is thought to fall next
+        self.finished = self.settled = False
+        self._reference_moved, self._solves = True, 0
+
+    def _guess(self, state: State, aim: Array) -> None:
+        path = self.problem.path.view(STAGE)
+        path[:] = self.scene.drive(state, aim[: len(path)], len(path) - 1, 0)
+        path["position"] -= self.origin
+
+    def _solve(self) -> tuple[float, float]:
+        count = write_rows(self.scene.limits, self.sketch, self.problem.rows)
+        expected = min(max(self.gain, CONVERGED_GAIN), COLD_GAIN)
+        outcome = self.solver._solve(self.problem, count, WARMTH * expected, ACCURACY * expected)
+        keep_multipliers(self.sketch, self.problem.rows[:count])
+        self.iterations += outcome.iterations
+        self._solves += 1
+        self.finished = self._solves >= MAX_SOLVES
+        return outcome.cost, outcome.penalty
+
+    def _weigh(self, merit: float) -> None:
+        if self.best is not None:
+            self.gain = min((self.merit - merit) / (abs(merit) + 1e-300), 1.0)
+            self.finished |= self.gain < CONVERGED_GAIN
+        if merit < self.merit:
+            self.merit, self.best = merit, self.problem.path.view(STAGE).copy()
+            self.best["position"] += self.origin
+
+    def _move_reference(self, *, unsafe: bool) -> None:
+        refer_to_path(self.sketch, self.problem.path)
+        if unsafe:
+            recede(self.scene.world, self.sketch, self.problem.path)
+        self._reference_moved = True
+
+
+def hessians(lead: float) -> Array:
+    """Of ½|p|² in the state, for the control points p at the samples and p + lead · v between them."""
+    picks = np.array([np.eye(2, 4), np.eye(2, 4) + lead * np.eye(2, 4, 2)])
+    return picks.transpose(0, 2, 1) @ picks

@@ -1,0 +1,126 @@
+"""The convex subproblem's rows: the bounds and fences that have entered."""
+
+import math
+
+from brsca_gym._geometry.plane import dot, norm, scaled
+from brsca_gym._geometry.world import Array, Record
+from brsca_gym._input_set import Limits, phase_at
+from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, LEFT_OUT, SPEED_COLUMN, TARGET_COLUMN, Sketch
+
+# The penalties' order is the order in which constraints give way when they conflict.
+TARGET_PENALTY, REST_PENALTY, SPEED_PENALTY, INPUT_PENALTY = 0.02, 0.2, 1e3, 1e6  # times that of a fence
+AXES = (1 + 0j, -1 + 0j, 1j, -1j)
+
+
+@inlined
+def _review(multipliers: Array, t: int, column: int, excess: float, near: float, forget: bool) -> int:
+    """Let one bound enter or leave. Returns 1 if it is violated and had not entered."""
+    if excess <= -near:
+        if forget:
+            multipliers[t, column] = LEFT_OUT
+    elif multipliers[t, column] == LEFT_OUT:
+        multipliers[t, column] = 0.0
+        return int(excess > 0)
+    return 0
+
+
+@inlined
+def _speed_limit(setting: Record, t: int, horizon: int) -> float:
+    return min(setting.max_speed, setting.rest_speed) if t == horizon - 1 else setting.max_speed
+
+
+@subroutine
+def review_bounds(limits: Limits, sketch: Sketch, path: Array, nearness: float, forget: bool) -> int:
+    """Let in the bounds on input, speed and last position that the path violates or, by a share, nearly does."""
+    setting, multipliers, horizon, violated = sketch.setting[0], sketch.multipliers, len(sketch.reference), 0
+    for t in range(horizon):
+        phase, u, x = limits.phases[phase_at(limits, setting.first_step + t)], path[t].u, path[t + 1].x
+        near = nearness * 0.35 * norm(phase.high - phase.low) + 1e-300
+        for index in range(phase.face_count):
+            face = limits.faces[phase.first_face + index]
+            excess = dot(face.normal, complex(u[0], u[1])) - face.offset
+            violated += _review(multipliers, t, INPUT_COLUMN + index, excess, near, forget)
+        speed = _speed_limit(setting, t, horizon)
+        if speed < math.inf:
+            for index in range(4):
+                excess = dot(AXES[index], complex(x[2], x[3])) - speed
+                violated += _review(multipliers, t, SPEED_COLUMN + index, excess, 0.5 * nearness * speed, forget)
+    x = path[horizon].x
+    for index in range(4):
+        excess = dot(AXES[index], complex(x[0], x[1])) - setting.target_size
+        violated += _review(multipliers, horizon - 1, TARGET_COLUMN + index, excess, 0.0, False)
+    return violated
+
+
+@inlined
+def _set(row: Record, stage: int, first: complex, second: complex, offset: float, penalty: float) -> None:
+    """The row first · position + second · velocity + offset ≤ 0."""
+    row.stage, row.on_input, row.offset, row.curvature, row.penalty = stage, 0, offset, 0.0, penalty
+    row.gradient[0], row.gradient[1], row.gradient[2], row.gradient[3] = (
+        first.real,
+        first.imag,
+        second.real,
+        second.imag,
+    )
+
+
+@inlined
+def _set_fence(row: Record, setting: Record, fence: Record, t: int, point: int) -> None:
+    """The row that holds one of step t's three control points inside a fence."""
+    lead = setting.lead if point == 1 else 0.0
+    shift = (
+        fence.final_shift if point == 2 else fence.shift + scaled(fence.final_shift - fence.shift, lead / setting.dt)
+    )
+    if fence.radius == 0:
+        slope, offset = -fence.normal, fence.offset + dot(fence.normal, shift - setting.origin)
+    else:
+        # (|p - center|² - radius²) / (2 radius), which near the rim is the distance beyond it
+        center = fence.center + shift - setting.origin
+        slope, offset = scaled(center, -1 / fence.radius), (dot(center, center) - fence.radius**2) / (2 * fence.radius)
+    _set(row, t + (point == 2), slope, scaled(slope, lead), offset, setting.penalty)
+    if fence.radius > 0:
+        row.curvature, row.hessian = 1 / fence.radius, point == 1
+
+
+@kernel
+def write_rows(limits: Limits, sketch: Sketch, rows: Array) -> int:
+    """Write the rows with their last multipliers, each tagged with its place among them, and return their count."""
+    setting, multipliers, count = sketch.setting[0], sketch.multipliers, 0
+    horizon, columns = multipliers.shape
+    for t in range(horizon):
+        phase, last = limits.phases[phase_at(limits, setting.first_step + t)], t == horizon - 1
+        column, fence_end = 0, FENCE_COLUMN + 3 * sketch.reference[t].fence_count
+        while column < INPUT_COLUMN + phase.face_count:
+            if column == fence_end:
+                column = INPUT_COLUMN
+            row, entered = rows[count], multipliers[t, column] != LEFT_OUT
+            if not entered:
+                pass
+            elif column >= INPUT_COLUMN:
+                face = limits.faces[phase.first_face + column - INPUT_COLUMN]
+                _set(row, t, face.normal, 0j, -face.offset, INPUT_PENALTY * setting.penalty)
+                row.on_input = 1
+            elif column >= FENCE_COLUMN:
+                slot, point = divmod(column - FENCE_COLUMN, 3)
+                # The first state is given, and without inertia the middle point is the first.
+                entered = point == 2 or (t > 0 and (point == 0 or setting.lead > 0))
+                _set_fence(row, setting, sketch.fences[t, slot], t, point)
+            elif column >= TARGET_COLUMN:
+                axis = AXES[column - TARGET_COLUMN]
+                _set(row, t + 1, axis, 0j, -setting.target_size, TARGET_PENALTY * setting.penalty)
+            else:
+                penalty = (REST_PENALTY if last else SPEED_PENALTY) * setting.penalty
+                _set(row, t + 1, 0j, AXES[column - SPEED_COLUMN], -_speed_limit(setting, t, horizon), penalty)
+            if entered:
+                row.multiplier, row.tag = multipliers[t, column], t * columns + column
+                count += 1
+            column += 1
+    return count
+
+
+@kernel
+def keep_multipliers(sketch: Sketch, rows: Array) -> None:
+    for i in range(len(rows)):
+        t, column = divmod(rows[i].tag, sketch.multipliers.shape[1])
+        sketch.multipliers[t, column] = rows[i].multiplier if rows[i].multiplier >= 0 else 0.0

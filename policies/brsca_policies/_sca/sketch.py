@@ -1,0 +1,101 @@
+"""What Algorithm 1 keeps for one trajectory from one iteration to the next.
+
+A step's arc is a quadratic Bézier curve with the control points p, p + v dt/2 and the next p. It lies in their hull,
+so holding all three inside one convex safe set, a *fence*, keeps the robot clear between samples too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brsca_gym._geometry.plane import scaled
+from brsca_gym._geometry.world import Array, Record
+from brsca_gym._jit import inlined
+
+MAX_FENCES = 8  # for one step
+MAX_CANDIDATES = 128
+
+# A step's constraints, in the order of their columns in Sketch.multipliers: four on velocity, four on the last
+# position, three for each fence, and then the faces of the input set.
+SPEED_COLUMN, TARGET_COLUMN, FENCE_COLUMN, INPUT_COLUMN = 0, 4, 8, 8 + 3 * MAX_FENCES
+LEFT_OUT = -1.0  # the multiplier of a bound that has not entered
+
+SETTING = np.dtype(
+    [
+        ("first_step", np.int64),
+        ("dt", np.float64),
+        ("lead", np.float64),  # the middle control point is p + lead · v
+        ("radius", np.float64),
+        ("max_speed", np.float64),
+        ("origin", np.complex128),  # the solver's positions are relative to it
+        ("backoff", np.float64),  # fences stand this much further out than they must, to outlast rounding
+        ("reach", np.float64),  # pieces this near to the reference enter before they are violated
+        ("forget", np.bool_),  # whether a fence that does not bind may leave again
+        ("penalty", np.float64),  # for each metre by which a fence is crossed
+        # The margin grows from the room that there is at the start, and shrinks to the room at the origin.
+        ("margin", np.float64),
+        ("start_room", np.float64),
+        ("retreat", np.float64),  # m/s²
+        ("origin_room", np.float64),
+        # On each axis, the last state is this near to the origin and to rest.
+        ("target_size", np.float64),
+        ("rest_speed", np.float64),
+    ],
+    align=True,
+)
+
+# The safe arc about which a step's constraints are convexified, and the times at which it was safe.
+REFERENCE = np.dtype(
+    [
+        ("a", np.complex128),
+        ("b", np.complex128),
+        ("c", np.complex128),
+        ("since", np.float64),
+        ("until", np.float64),
+        ("fence_count", np.int64),
+    ],
+    align=True,
+)
+
+# In its body's frame: normal · p ≥ offset, or |p - center| ≤ radius if that is not 0.
+FENCE = np.dtype(
+    [
+        ("piece", np.int64),
+        ("normal", np.complex128),
+        ("offset", np.float64),
+        ("center", np.complex128),
+        ("radius", np.float64),
+        ("shift", np.complex128),  # of the body, at the step's start and end
+        ("final_shift", np.complex128),
+    ],
+    align=True,
+)
+
+CANDIDATE = np.dtype(
+    [("piece", np.int64), ("gap", np.float64), ("normal", np.complex128), ("multipliers", np.float64, (3,))], align=True
+)
+
+
+class Sketch(NamedTuple):
+    setting: Array  # one SETTING
+    reference: Array  # (T,) REFERENCE
+    fences: Array  # (T, MAX_FENCES) FENCE
+    multipliers: Array  # (T, columns)
+    candidates: Array  # work space
+
+
+def new_sketch(setting: Array, horizon: int, most_faces: int) -> Sketch:
+    return Sketch(
+        setting=setting,
+        reference=np.zeros(horizon, REFERENCE),
+        fences=np.empty((horizon, MAX_FENCES), FENCE),
+        multipliers=np.full((horizon, INPUT_COLUMN + most_faces), LEFT_OUT),
+        candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
+    )
+
+
+@inlined
+def control_points(setting: Record, path: Array, t: int) -> tuple[complex, complex, complex]:
+    x, following = path[t].x, path[t + 1].x
+    a = setting.origin + complex(x[0], x[1])
+    return a, a + scaled(complex(x[2], x[3]), setting.lead), setting.origin + complex(following[0], following[1])

@@ -1,0 +1,96 @@
+"""The steps of Algorithm 1 that run between two convex solves."""
+
+from brsca_gym._geometry.plane import scaled
+from brsca_gym._geometry.queries import containing_obstacle
+from brsca_gym._geometry.world import Array, World
+from brsca_gym._input_set import Limits
+from brsca_gym._jit import kernel
+from brsca_policies._sca.fences import collect, fence_off, propose, standoff
+from brsca_policies._sca.rows import review_bounds
+from brsca_policies._sca.sketch import FENCE_COLUMN, Sketch, control_points
+
+BINDING = 1e-6  # a multiplier above this share of the penalty belongs to a constraint that binds
+
+
+@kernel
+def refer_to_points(sketch: Sketch, guide: Array) -> None:
+    """Take a guide as the reference. Its chords may cut corners, so only one end of each step counts."""
+    setting = sketch.setting[0]
+    for t in range(len(sketch.reference)):
+        reference = sketch.reference[t]
+        reference.a = reference.b = reference.c = guide[t + 1].position
+        reference.since = reference.until = (setting.first_step + t + 1) * setting.dt
+
+
+@kernel
+def refer_to_path(sketch: Sketch, path: Array) -> None:
+    setting = sketch.setting[0]
+    for t in range(len(sketch.reference)):
+        reference = sketch.reference[t]
+        reference.a, reference.b, reference.c = control_points(setting, path, t)
+        reference.since, reference.until = (
+            (setting.first_step + t) * setting.dt,
+            (setting.first_step + t + 1) * setting.dt,
+        )
+
+
+@kernel
+def recede(world: World, sketch: Sketch, path: Array) -> None:
+    """Replace the reference of each step that is not safe by the latest earlier state that is."""
+    setting = sketch.setting[0]
+    safe, safe_time, inside = control_points(setting, path, 0)[0], setting.first_step * setting.dt, False
+    touched = False
+    for t in range(len(sketch.reference)):
+        reference = sketch.reference[t]
+        arc = reference.a, reference.b, reference.c
+        touches = collect(world, sketch, arc, reference.since, reference.until, 0.5 * setting.radius, 0) > 0
+        # Pieces cover only the boundary, so the inside is looked for after each meeting with it. Points can skip it.
+        if not touches and (touched or (reference.a == reference.c and len(world.bodies) > 1)):
+            inside = containing_obstacle(world, reference.c, reference.until, True) >= 0
+        touched = touches
+        if touches or inside:
+            reference.a = reference.b = reference.c = safe
+            reference.since = reference.until = safe_time
+        else:
+            safe, safe_time = reference.c, reference.until
+
+
+@kernel
+def convexify(world: World, limits: Limits, sketch: Sketch, path: Array, nearness: float) -> None:
+    """Place each step's fences anew about its reference, for the pieces that have entered or are within reach."""
+    setting, candidates = sketch.setting[0], sketch.candidates
+    review_bounds(limits, sketch, path, nearness, setting.forget)
+    for t in range(len(sketch.reference)):
+        reference, count = sketch.reference[t], 0
+        for slot in range(reference.fence_count):
+            propose(candidates, count, sketch.fences[t, slot].piece)
+            force = 0.0
+            for point in range(3):
+                candidates[count].multipliers[point] = sketch.multipliers[t, FENCE_COLUMN + 3 * slot + point]
+                force += candidates[count].multipliers[point]
+            count += force > BINDING * setting.penalty or not setting.forget
+        if setting.reach > 0:
+            arc, reach = (reference.a, reference.b, reference.c), standoff(setting, reference, t) + setting.reach
+            count = collect(world, sketch, arc, reference.since, reference.until, reach, count)
+        reference.fence_count = 0
+        if count > 0:
+            fence_off(world, sketch, t, count)
+
+
+@kernel
+def admit_violated(world: World, limits: Limits, sketch: Sketch, path: Array, nearness: float) -> tuple[int, int]:
+    """Let in the constraints that the path violates. Returns how many entered, and how many steps meet an obstacle."""
+    setting = sketch.setting[0]
+    entered, unsafe = review_bounds(limits, sketch, path, nearness, False), 0
+    for t in range(len(sketch.reference)):
+        reference, time = sketch.reference[t], (setting.first_step + t) * setting.dt
+        arc, distance = control_points(setting, path, t), standoff(setting, reference, t) - setting.backoff / 2
+        count = collect(world, sketch, arc, time, time + setting.dt, distance, 0)
+        unsafe += count > 0
+        if unsafe > 0:
+            # From here on the path may be inside or beyond an obstacle: fence what lies between it and the reference.
+            between = reference.c, scaled(reference.c + arc[2], 0.5), arc[2]
+            count = collect(world, sketch, between, reference.until, time + setting.dt, 0.0, count)
+        if count > 0:
+            entered += fence_off(world, sketch, t, count)
+    return entered, unsafe

@@ -1,0 +1,84 @@
+"""A scenario as the planner needs it: arrays, natural scales, and the check of a trajectory on the true shapes."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from brsca_gym._dynamics import system
+from brsca_gym._geometry.queries import arc_clearance
+from brsca_gym._geometry.world import Array
+from brsca_gym._scenario import Scenario
+from brsca_policies._robot import STAGE, Robot, drive, safe_steps
+
+MAX_BRAKING_STEPS = 5000
+ROOM = 5.0  # m; lengths that are tuned for a world of this size shrink with smaller ones
+NO_AIM = np.zeros(0, STAGE)
+
+
+class State(NamedTuple):
+    position: complex
+    velocity: complex
+    step: int
+
+
+@dataclass(eq=False)
+class Motion:
+    """A trajectory that obeys the dynamics and the input bounds exactly, and ends at rest if the bounds let it."""
+
+    stages: Array  # STAGE
+    safe_steps: int
+
+    @property
+    def safe(self) -> bool:
+        return self.safe_steps == len(self.stages) - 1
+
+
+class Scene:
+    def __init__(self, scenario: Scenario, margin: float = 0.0) -> None:
+        robot, model = scenario.robot, scenario._model
+        self.scenario, self.margin = scenario, margin
+        self.world, self.limits, self.goal = scenario._world, scenario._limits, complex(*scenario.goal)
+        self.robot = Robot(len(model.A) == 4, float(robot.dt), float(robot.radius), float(robot.max_speed or math.inf))
+        self.has_movers = len(self.world.bodies) > 1
+        self.most_faces = int(self.limits.phases["face_count"].max())
+        if self.robot.inertial:
+            self.A, self.B, self.Q, self.P = model.A, model.B, model.Q, model.P
+        else:
+            self.A, self.Q, self.P = (np.pad(matrix, (0, 2)) for matrix in (model.A, model.Q, model.P))
+            self.B = np.vstack([system("single_integrator", robot.dt)[1], np.eye(2)])
+        self.R = model.R
+
+        distance = abs(complex(*scenario.start[:2]) - self.goal)
+        has_still = self.world.bodies[0]["end_node"] > 0
+        self.size = max(distance, 2 * abs(self.world.nodes[0]["half"]) if has_still else ROOM, 1e-3)
+        self.scale = min(1.0, self.size / ROOM)
+        self.backoff = max(1e-4 * self.scale, 1e-6 * distance)  # many roundings of a float32 observation
+
+    def start(self) -> State:
+        return self.state(self.scenario.start, 0)
+
+    @staticmethod
+    def state(vector: Array | tuple[float, ...], step: int) -> State:
+        return State(complex(*vector[:2]), complex(*vector[2:]), step)
+
+    def follow(self, state: State, aim: Array, least: int = 0) -> Motion:
+        """Track `aim` from `state`, brake, and check it all. Among moving obstacles, waiting is checked too."""
+        stages = self.drive(state, aim, max(least, self.scenario.horizon if self.has_movers else 1), MAX_BRAKING_STEPS)
+        return Motion(stages, safe_steps(self.robot, self.world, state.step, stages))
+
+    def drive(self, state: State, aim: Array, least: int, spare: int) -> Array:
+        stages = np.empty(max(len(aim), least + 1) + spare, STAGE)
+        stages[0] = state.position, state.velocity, 0j
+        return stages[: drive(self.robot, self.limits, state.step, aim, least, stages) + 1]
+
+    def room(self, point: complex, step: int, enough: float) -> float:
+        """How far the robot would be from contact there, up to `enough`."""
+        time, radius = step * self.robot.dt, self.robot.radius
+        return arc_clearance(self.world, point, 0j, 0j, time, 0.0, -math.inf, radius + enough) - radius
+
+    def as_arrays(self, stages: Array) -> tuple[Array, Array]:
+        """A trajectory's states and inputs in the scenario's own form."""
+        table = stages.view(float).reshape(-1, 6)
+        return table[:, : 4 if self.robot.inertial else 2].copy(), table[:-1, 4:].copy()
