@@ -4,8 +4,8 @@ from itertools import combinations
 import pytest
 import shapely
 
-from brsca_lab._circles import circle_scene
-from brsca_lab._speed import Attempt, Race, report
+from brsca_lab._bench.circles import circle_scene
+from brsca_lab._bench.speed import Attempt, Race, report
 from brsca_lab.cli import main
 
 

@@ -1,15 +1,21 @@
 """`brsca bench`."""
 
+from contextlib import closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from brsca_lab._console import DONE, BadInput, say
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, say, warn
+
+if TYPE_CHECKING:
+    from brsca_lab._bench.trials import Trial
+
+EPISODES = 60
 
 app = typer.Typer()
-bench = typer.Typer(help="Measure BRSCA against other solvers.")
+bench = typer.Typer(help="Measure how fast and how reliable BRSCA is.")
 app.add_typer(bench, name="bench")
 
 
@@ -28,8 +34,8 @@ def speed(
     from rich.console import Console
     from rich.progress import track
 
-    from brsca_lab._circles import circle_scene
-    from brsca_lab._speed import Source, one_core, race, report
+    from brsca_lab._bench.circles import circle_scene
+    from brsca_lab._bench.speed import Source, one_core, race, report
 
     sources: list[Source] = [*_case_files(cases)] if cases else [circle_scene(seed + k) for k in range(scenes)]
     console = Console(stderr=True)
@@ -42,12 +48,73 @@ def speed(
     return DONE
 
 
+@bench.command()
+def arrival(
+    suites: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SUITE]...",
+            help="traps, mazes, spirals, pockets, crossing, random, noisy, filter, and with their data barn, "
+            "pedestrians, cases. By default, all that can run.",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help=f"For each row. By default {EPISODES}, or a whole folder.")
+    ] = None,
+    barn: Annotated[Path | None, typer.Option(metavar="FOLDER", help="BARN worlds, as JSON.")] = None,
+    pedestrians: Annotated[Path | None, typer.Option(metavar="FILE", help="Rows of `frame id x y`.")] = None,
+    cases: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Scenario files.")] = None,
+    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Processes. More may slow each decision.")] = 1,
+) -> int:
+    """Count arrivals and contacts in closed loop. Exits with 1 if an episode fails; Ctrl-C prints what there is."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from brsca_lab._bench.arrival import report, run_all
+
+    trials = _trials(suites or [], episodes, {"barn": barn, "pedestrians": pedestrians, "cases": cases})
+    console, records = Console(stderr=True), []
+    with suppress(KeyboardInterrupt), closing(run_all(trials, workers)) as results:
+        hidden = not console.is_terminal
+        for record in track(results, "Driving", len(trials), console=console, auto_refresh=False, disable=hidden):
+            records.append(record)
+    say(report(records))
+    if len(records) < len(trials):
+        warn(f"interrupted after {len(records)} of {len(trials)} episodes.")
+    return FELL_SHORT if len(records) < len(trials) or any(record.failed for record in records) else DONE
+
+
+def _trials(names: list[str], episodes: int | None, data: dict[str, Path | None]) -> "list[Trial]":
+    from brsca_lab._bench import suites
+
+    trials, count = [], episodes or EPISODES
+    # Data that is named is always used.
+    for name in dict.fromkeys([*(names or suites.GENERATED), *(name for name, path in data.items() if path)]):
+        if name in suites.GENERATED:
+            trials += [trial for k in range(count) for trial in suites.GENERATED[name](k)]
+        elif name not in data:
+            raise BadInput(f"there is no suite {name!r}; choose from {', '.join([*suites.GENERATED, *data])}.")
+        elif (path := data[name]) is None:
+            raise BadInput(f"the suite {name} needs its data; name it with --{name}.")
+        elif name == "pedestrians":
+            trials += suites.pedestrians(path, count)
+        else:
+            files = _scenario_files(f"--{name}", path)[:episodes]
+            trials += suites.barn(files) if name == "barn" else suites.cases(files)
+    return trials
+
+
+def _scenario_files(option: str, folder: Path) -> list[Path]:
+    files = sorted(file for file in folder.glob("*") if file.suffix.lower() in (".json", ".yaml", ".yml"))
+    if not files:
+        raise BadInput(f"{option} {folder}: no scenarios there; name a folder of .json or .yaml files.")
+    return files
+
+
 def _case_files(folder: Path) -> list[Path]:
     from brsca_lab._inputs import resolve_scenario
 
-    files = sorted(file for file in folder.glob("*") if file.suffix.lower() in (".json", ".yaml", ".yml"))
-    if not files:
-        raise BadInput(f"--cases {folder}: no scenarios there; name a folder of .json or .yaml files.")
+    files = _scenario_files("--cases", folder)
     for file in files:
         if any(obstacle.type != "circle" for obstacle in resolve_scenario(str(file), seed=0).obstacles):
             raise BadInput(f"{file}: obstacles: the benchmark takes circles only; move this file out of the folder.")

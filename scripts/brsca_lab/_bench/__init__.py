@@ -1,0 +1,1 @@
+"""The benchmarks behind `brsca bench`, and their worlds."""
