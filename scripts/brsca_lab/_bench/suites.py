@@ -32,7 +32,8 @@ def _maze(k: int) -> list[Trial]:
 
 def _spiral(k: int) -> list[Trial]:
     turn, size = divmod(k // 2, len(_SPIRALS))
-    return [Trial("spirals", f"spiral-{k}", partial(worlds.spiral, *_SPIRALS[size], _angle(turn), inward=k % 2 == 0))]
+    turns, width = _SPIRALS[size]
+    return [Trial("spirals", f"spiral-{k}", partial(worlds.spiral, turns, width, _angle(turn), inward=k % 2 == 0))]
 
 
 def _filtered(k: int) -> list[Trial]:

@@ -67,7 +67,9 @@ def maze(seed: int, cells: int = 5, width: float = 0.6, angle: float = 0.0) -> W
 def spiral(turns: float = 2, width: float = 0.5, angle: float = 0.0, *, inward: bool = True) -> World:
     """One concave polygon around a corridor of that `width`. The goal is in its middle if `inward`, else outside."""
     pitch = width + _WALL
-    line = [cmath.rect(pitch * (1 + turn), math.tau * turn) for turn in np.linspace(0, turns, round(48 * turns) + 1)]
+    # The involute of a circle, whose turns are everywhere one pitch apart.
+    phases = math.tau * np.linspace(1, 1 + turns, round(48 * turns) + 1)
+    line = list(pitch / math.tau * np.exp(1j * phases) * (1 - 1j * phases))
     outside = -line[-1] * (1 + 0.5 / abs(line[-1]))
     start, goal = (outside, 0j) if inward else (0j, outside)
     length = sum(map(abs, np.diff(line)))
