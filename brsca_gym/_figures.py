@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
 from brsca_gym import _scene as scene
+from brsca_gym._history import History
 from brsca_gym._limits import corners
 from brsca_gym._scenario import Scenario
 from brsca_gym._shapes import displacement, outline
@@ -14,14 +15,23 @@ from brsca_gym._shapes import displacement, outline
 _POINTS_PER_STEP = 6
 
 
-def trajectory_figure(scenario: Scenario, states: np.ndarray, inputs: np.ndarray, title: str) -> Figure:
+def trajectory_figure(
+    scenario: Scenario, states: np.ndarray, inputs: np.ndarray, title: str, history: History | None = None
+) -> Figure:
     """Draw `states` (k + 1, n) and `inputs` (k, 2). The title is shown as it is written."""
+    history = history or History()
     figure = Figure(figsize=(12, 6.2), dpi=120, layout="constrained")
     axes = figure.subplot_mosaic([["path", "speed"], ["path", "x"], ["path", "y"]], width_ratios=[1.1, 1])
     figure.suptitle(title, parse_math=False, usetex=False, color=scene.INK, fontsize=13)
-    draw_world(axes["path"], scenario, states[:, :2], duration=len(inputs) * scenario.robot.dt)
-    _draw_path(axes["path"], scenario, states, inputs)
-    _draw_speed(axes["speed"], scenario, states, inputs)
+    draw_world(
+        axes["path"],
+        scenario,
+        np.vstack([states, history.departures(states)])[:, :2],
+        duration=len(inputs) * scenario.robot.dt,
+    )
+    _draw_path(axes["path"], scenario, states, history.felt(inputs), history.departures(states))
+    _mark_events(axes["path"], states, history)
+    _draw_speed(axes["speed"], scenario, states, history.felt(inputs))
     for axis, name in enumerate("xy"):
         _draw_input(axes[name], scenario, inputs, axis)
         axes[name].sharex(axes["speed"])
@@ -63,13 +73,22 @@ def draw_world(axes: Axes, scenario: Scenario, positions: np.ndarray, duration: 
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
-def _draw_path(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray) -> None:
+def _mark_events(axes: Axes, states: np.ndarray, history: History) -> None:
+    """The world shown is the last one, so the path up to a change may cross what was not yet there."""
+    if changes := [change.step for change in history.world_changes]:
+        axes.plot(*states[changes, :2].T, "D", color=scene.PLAN, label="world changed", zorder=4)
+    for index, push in enumerate(history.pushes):
+        jump = np.array([states[push.step, :2], push.state[:2]])
+        axes.plot(*jump.T, "--", color=scene.PLAN, label=None if index else "pushed")
+
+
+def _draw_path(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray, departures: np.ndarray) -> None:
     dt, positions = scenario.robot.dt, states[:, :2]
-    curve = positions
-    if states.shape[1] > 2:  # each step is an arc, and its chord may cross an obstacle that the arc clears
-        t = np.linspace(0, dt, _POINTS_PER_STEP, endpoint=False)[:, None]
-        arcs = positions[:-1, None] + states[:-1, None, 2:] * t + inputs[:, None] * t**2 / 2
-        curve = np.vstack([arcs.reshape(-1, 2), positions[-1]])
+    # Each step is an arc, and its chord may cross an obstacle that the arc clears.
+    t, begun, held = np.linspace(0, dt, _POINTS_PER_STEP + 1)[:, None], departures[:-1, None], inputs[:, None]
+    arcs = begun[..., :2] + (begun[..., 2:] * t + held * t**2 / 2 if states.shape[1] > 2 else held * t)
+    pushed = np.flatnonzero(np.any(departures[:-1, :2] != positions[:-1], axis=1))
+    curve = np.insert(arcs.reshape(-1, 2), pushed * len(t), np.nan, axis=0)
     axes.plot(*curve.T, color=scene.PATH, linewidth=1.8, label="path")
     stride = max(1, round(1 / dt), len(states) // 40)
     axes.plot(*positions[::stride].T, ".", color=scene.PATH, markersize=7, label=f"every {stride * dt:.3g} s")

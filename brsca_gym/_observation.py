@@ -66,7 +66,7 @@ def read_state(observation: np.ndarray, scenario: Scenario) -> tuple[np.ndarray,
 @kernel
 def prime_sensors(world: World, limits: Limits, sensors: Sensors) -> None:
     """Call whenever the world or the limits have changed."""
-    list_targets(world, sensors.lidar.targets)
+    list_targets(world, sensors.lidar)
     for index in range(len(limits.phases)):
         phase = limits.phases[index]
         for column, direction in enumerate(SUPPORT_DIRECTIONS):
@@ -90,10 +90,15 @@ def from_goal(state: Array, goal: complex, index: int) -> float:
 
 
 @kernel
+def write_state(goal: complex, state: Array, observation: Array) -> None:
+    for index in range(len(state)):
+        observation[index] = min(max(from_goal(state, goal, index), -_FAR), _FAR)
+
+
+@kernel
 def observe(world: World, limits: Limits, sensors: Sensors, state: Array, step: int, observation: Array) -> None:
     size = len(state)
-    for index in range(size):
-        observation[index] = min(max(from_goal(state, sensors.goal, index), -_FAR), _FAR)
+    write_state(sensors.goal, state, observation)
     observation[size] = step % _LAP_STEPS * sensors.dt
     observation[size + 1] = step // _LAP_STEPS
     filled = size + _CLOCK_SIZE

@@ -30,6 +30,7 @@ from brsca_gym._geometry.world import (
 )
 from brsca_gym._input_set import FACE, PHASE, Limits
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_gym._noise import GOLDEN_GAMMA, split_mix
 from brsca_gym._scenario import Scenario, check_scenario
 
 START, GOAL = 4 + 3.6j, 0j
@@ -139,11 +140,9 @@ def sample_world(generator: Array, world: World, limits: Limits) -> None:
 
 @subroutine
 def _uniform(generator: Array, low: float, high: float) -> float:
-    """Steele, Lea and Flood's SplitMix64. With 32 bits kept, rounding never gives `high` itself."""
-    generator[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = generator[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    """With 32 bits kept, rounding never gives `high` itself."""
+    generator[0] += GOLDEN_GAMMA
+    bits = split_mix(generator[0])
     return low + (high - low) * ((bits >> np.uint64(32)) * 2.0**-32)
 
 

@@ -20,16 +20,20 @@ _KEY = (("robot and trail", scene.PATH), ("plan", scene.PLAN), ("goal", scene.GO
 
 
 class Renderer:
-    """Draws one scenario, in a window (`human`) or into an array (`rgb_array`)."""
+    """Draws a scenario, in a window (`human`) or into an array (`rgb_array`)."""
 
     def __init__(self, scenario: Scenario, mode: str) -> None:
         if mode not in ("human", "rgb_array"):
             raise ValueError(f"render_mode is {mode!r}; use 'human' or 'rgb_array'.")
-        self._scenario = scenario
         self._window = Window(scenario.robot.dt) if mode == "human" else None
+        self._frame = pygame.Surface((WIDTH, HEIGHT), depth=32)
+        self.enter(scenario)
+
+    def enter(self, scenario: Scenario) -> None:
+        """Draw this scenario from now on, in the same window."""
+        self._scenario = scenario
         self._outlines = [(obstacle, outline(obstacle)) for obstacle in scenario.obstacles]
         self._widest_input = max(scenario._limits.scale.real, scenario._limits.scale.imag)
-        self._frame = pygame.Surface((WIDTH, HEIGHT), depth=32)
         self._paint_backdrop(np.empty((0, 2)))
 
     def draw(self, state: np.ndarray, step: int, trail: np.ndarray, plan: np.ndarray | None) -> np.ndarray | None:

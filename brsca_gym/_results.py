@@ -15,6 +15,7 @@ from pydantic import BaseModel, FiniteFloat, ValidationError, model_validator
 from brsca_gym._errors import ScenarioError, explain
 from brsca_gym._fields import check_format
 from brsca_gym._files import atomic_write
+from brsca_gym._history import History
 from brsca_gym._loading import read_document
 from brsca_gym._scenario import Scenario, check_scenario
 
@@ -32,7 +33,10 @@ class EpisodeStatus(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """One run from the start to its end: `states` (steps + 1, n) and the `inputs` (steps, 2) that were applied."""
+    """One run from the start to its end: `states` (steps + 1, n) and the `inputs` (steps, 2) that were applied.
+
+    If the world changed on the way, `scenario` is the last one, and `details["world_changes"]` holds the earlier ones.
+    """
 
     scenario: Scenario
     status: EpisodeStatus
@@ -136,6 +140,11 @@ def _checked(document: dict[str, Any], source: str) -> Result:
     rows = steps + 1 if file.states or file.inputs else 0  # a failed plan may have no trajectory
     if len(file.states) != rows or any(len(state) != n for state in file.states):
         raise ScenarioError(f"{source}: states: should be {rows} rows of {n} numbers, one row more than inputs")
+    try:
+        history = History.model_validate(file.details)
+    except ValidationError as error:
+        raise explain(error, f"{source}: details") from None
+    history.check(scenario, steps, f"{source}: details")
     ended = file.status in list(EpisodeStatus)
     if file.kind == "episode" and not ended:
         raise ScenarioError(f"{source}: status: {file.status!r} ends no episode; use one of {', '.join(EpisodeStatus)}")

@@ -28,10 +28,11 @@ def run_episode(
     """Reset `env` and let `policy` drive until the episode ends. `on_step` gets the `info` of each step.
 
     The episode holds true states and applied inputs, whatever wrappers do to observations and rewards. Its `details`
-    hold `decision_times` (s, one a step) and the counts `clipped_steps` and `speed_limited_steps`.
+    hold `decision_times` (s, one a step) and the counts `clipped_steps` and `speed_limited_steps`, and any noise,
+    delay, pushes and changes of the world. `on_step` may call `change_world` or `set_state`, and the policy sees it.
     """
     observation, info = env.reset(seed=seed)
-    scenario = env.get_wrapper_attr("scenario")
+    core: Any = env.unwrapped
     start = info["state"]
     steps: list[dict[str, Any]] = []
     decision_times = []
@@ -44,8 +45,18 @@ def run_episode(
         observation, _, terminated, truncated, info = env.step(action)
         steps.append(info)
         ended = terminated or truncated
-        if on_step is not None:
+        if on_step is not None and not ended:
+            events = len(core._world_changes), len(core._pushes)
             on_step(info)
+            if events != (len(core._world_changes), len(core._pushes)):
+                observation = _observe_again(env)
+    scenario, conditions = core.scenario, core._conditions()
+    if on_step is not None:
+        on_step(info)  # what it changes now is no part of the episode
+    if "disturbance" in info:
+        conditions["disturbances"] = [step["disturbance"].tolist() for step in steps]
+    if "filter_intervened" in info:
+        conditions["filtered_steps"] = sum(step["filter_intervened"] for step in steps)
     return Episode(
         scenario=scenario,
         status=_status(info),
@@ -57,8 +68,22 @@ def run_episode(
             "clipped_steps": sum(step["input_clipped"] for step in steps),
             "speed_limited_steps": sum(step["speed_limited"] for step in steps),
             "decision_times": decision_times,
+            **conditions,
         },
     )
+
+
+def _observe_again(env: Any) -> Any:
+    if not isinstance(env, gym.Wrapper):
+        return env._observe()
+    if isinstance(env, gym.ObservationWrapper):
+        return env.observation(_observe_again(env.env))
+    if env.observation_space != env.env.observation_space:
+        raise TypeError(
+            f"on_step changed the env, but {type(env).__name__} cannot observe it again between steps; "
+            "make the change in the step() of a wrapper inside that one"
+        )
+    return _observe_again(env.env)
 
 
 def _status(last_info: dict[str, Any]) -> EpisodeStatus:

@@ -1,7 +1,9 @@
 """One step of one world, compiled: the input that is applied, the motion, contact, arrival and reward."""
 
+import cmath
 import math
-from typing import NamedTuple
+import reprlib
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +76,20 @@ def _cost_ceiling(scenario: Scenario) -> float:
     return float(error @ np.abs(model.Q) @ error + push @ np.abs(model.R) @ push)
 
 
+def checked_action(action: Any) -> complex:
+    """An action as x + iy. Raises ValueError unless it is two finite numbers."""
+    try:
+        array = np.asarray(action)
+    except ValueError:  # ragged
+        array = np.empty(0)
+    if array.shape != (2,) or array.dtype.kind not in "fiu":
+        raise ValueError(f"action should be two numbers in [-1, 1], of shape (2,); got {reprlib.repr(action)}")
+    pair = complex(*array.tolist())
+    if not cmath.isfinite(pair):
+        raise ValueError(f"action should be finite, but is {array}; check the policy for NaN or overflow")
+    return pair
+
+
 @kernel
 def applied_input(limits: Limits, dt: float, max_speed: float, state: Array, step: int, requested: complex) -> complex:
     """The input nearest to the one requested that obeys this step's bounds and, if they allow it, `max_speed`."""
@@ -93,16 +109,17 @@ def advance(
     state: Array,
     step: int,
     action: complex,
+    disturbance: complex,
     observation: Array,
 ) -> Outcome:
-    """Move `state` on from `step` under a finite action, and write the observation that follows."""
+    """Move `state` on from `step` under a finite action and a disturbance, and write the observation that follows."""
     requested = complex(_bounded(action.real) * limits.scale.real, _bounded(action.imag) * limits.scale.imag)
     u = applied_input(limits, rules.dt, rules.max_speed, state, step, requested)
     allowed = u if rules.max_speed == math.inf else project(limits, step, requested)
     stage_cost = _stage_cost(rules, state, u)
 
-    position, dt = complex(state[0], state[1]), rules.dt
-    velocity, acceleration = (complex(state[2], state[3]), u) if len(state) == 4 else (u, 0j)
+    position, dt, felt = complex(state[0], state[1]), rules.dt, u + disturbance
+    velocity, acceleration = (complex(state[2], state[3]), felt) if len(state) == 4 else (felt, 0j)
     collided = arc_touches(world, position, velocity, acceleration, step * dt, dt, rules.radius)
     position += scaled(velocity, dt) + scaled(acceleration, dt * dt / 2)
     state[0], state[1] = position.real, position.imag

@@ -63,7 +63,9 @@ def test_bounds_are_previewed_in_seconds(dt):
 
 
 @pytest.mark.parametrize(("rays", "reach"), [(32, 3.0), (1, 9.0), (2, 9.0), (7, 1.0), (180, 20.0)])
-def test_lidar_agrees_with_shapely(rays, reach):
+@pytest.mark.parametrize("most_listed", [0, 10**6], ids=["by the tree", "by the list"])
+def test_lidar_agrees_with_shapely(rays, reach, most_listed, monkeypatch):
+    monkeypatch.setattr("brsca_gym._geometry.lidar.MOST_LISTED", most_listed)
     rng = np.random.default_rng(rays)
     obstacles = scattered_obstacles(rng, 16)
     for obstacle in obstacles[:4]:

@@ -1,7 +1,8 @@
 """Ranges along a fan of rays, evenly spaced anticlockwise from the world's +x axis.
 
 The world is cut into *targets*: a circle, an ellipse, the walls, or a short run of an outline's edges. The disc round a
-target tells which few rays can meet it, so a scan costs little more than the hits it finds.
+target tells which few rays can meet it, so a scan costs little more than the hits it finds. In a large world
+each convex piece is a target, and the tree of boxes finds those within reach.
 """
 
 import math
@@ -11,10 +12,12 @@ import numpy as np
 
 from brsca_gym._geometry.motion import displacement
 from brsca_gym._geometry.plane import cross, dot
+from brsca_gym._geometry.tree import next_piece
 from brsca_gym._geometry.world import CIRCLE, ELLIPSE, WALLS, Array, Record, World
-from brsca_gym._jit import inlined
+from brsca_gym._jit import inlined, subroutine
 
 RUN_EDGES = 32
+MOST_LISTED = 256  # targets; up to here, trying each is as quick as walking the tree
 _BEARING_ERROR = 0.005  # rad; more than that of _rough_bearing
 
 TARGET = np.dtype(
@@ -37,17 +40,45 @@ class Lidar(NamedTuple):
     rays: Array  # complex unit vectors
     reach: float
     targets: Array  # TARGET, filled by list_targets
+    by_piece: bool  # whether targets[i] is that of World.pieces[i]
 
 
 def make_lidar(ray_count: int, reach: float, obstacle_count: int, vertex_count: int) -> Lidar:
     """A lidar with room for any world of up to so many obstacles and vertices."""
     rays = np.exp(1j * np.linspace(0, 2 * np.pi, ray_count, endpoint=False))
-    return Lidar(rays, float(reach), np.zeros(obstacle_count + vertex_count // RUN_EDGES + 1, TARGET))
+    listed = obstacle_count + vertex_count // RUN_EDGES + 1
+    by_piece = listed > MOST_LISTED
+    return Lidar(rays, float(reach), np.zeros(vertex_count if by_piece else listed, TARGET), by_piece)
 
 
 @inlined
-def list_targets(world: World, targets: Array) -> None:
+def list_targets(world: World, lidar: Lidar) -> None:
     """Call after each build_world. Unused rows of `world.obstacles` must have no vertices."""
+    if lidar.by_piece:
+        _list_pieces(world, lidar.targets)
+    else:
+        _list_runs(world, lidar.targets)
+
+
+@inlined
+def _list_pieces(world: World, targets: Array) -> None:
+    for node in range(world.bodies[-1].end_node):
+        index = world.nodes[node].piece
+        if index < 0:
+            continue
+        piece, target = world.pieces[index], targets[index]
+        obstacle = world.obstacles[piece.obstacle]
+        target.kind = obstacle.kind
+        if obstacle.kind in (CIRCLE, ELLIPSE):
+            _enclose_round(obstacle, target)
+        elif obstacle.kind == WALLS:
+            _enclose_run(world.vertices, obstacle.first_vertex, obstacle.first_vertex + obstacle.vertex_count, target)
+        else:
+            _enclose_run(world.vertices, piece.first, piece.first + piece.count - 1, target)
+
+
+@inlined
+def _list_runs(world: World, targets: Array) -> None:
     count = 0
     for index in range(len(world.obstacles)):
         obstacle = world.obstacles[index]
@@ -96,6 +127,9 @@ def scan(world: World, lidar: Lidar, position: complex, time: float, ranges: Arr
         return
     for ray in range(len(lidar.rays)):
         ranges[ray] = lidar.reach
+    if lidar.by_piece:
+        _scan_trees(world, lidar, position, time, ranges)
+        return
     body, origin = 0, position
     for index in range(len(lidar.targets)):
         target = lidar.targets[index]
@@ -104,11 +138,27 @@ def scan(world: World, lidar: Lidar, position: complex, time: float, ranges: Arr
         if target.body != body:
             body = target.body
             origin = position - displacement(world, world.bodies[body], time)
-        offset = target.center - origin
-        if target.kind == WALLS:
-            _see_walls(lidar.rays, offset, target.half, ranges)
-        elif dot(offset, offset) < (lidar.reach + target.radius) ** 2:
-            _see_target(world.vertices, lidar.rays, target, origin, ranges)
+        _see(world.vertices, lidar, target, origin, ranges)
+
+
+@subroutine
+def _scan_trees(world: World, lidar: Lidar, position: complex, time: float, ranges: Array) -> None:
+    for index in range(len(world.bodies)):
+        body = world.bodies[index]
+        origin = position - displacement(world, body, time)
+        node = next_piece(world, body.first_node, body.end_node, origin, origin, lidar.reach)
+        while node < body.end_node:
+            _see(world.vertices, lidar, lidar.targets[world.nodes[node].piece], origin, ranges)
+            node = next_piece(world, node + 1, body.end_node, origin, origin, lidar.reach)
+
+
+@inlined
+def _see(vertices: Array, lidar: Lidar, target: Record, origin: complex, ranges: Array) -> None:
+    offset = target.center - origin
+    if target.kind == WALLS:
+        _see_walls(lidar.rays, offset, target.half, ranges)
+    elif dot(offset, offset) < (lidar.reach + target.radius) ** 2:
+        _see_target(vertices, lidar.rays, target, origin, ranges)
 
 
 @inlined

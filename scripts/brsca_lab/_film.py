@@ -11,6 +11,7 @@ from PIL import Image, ImageColor
 from brsca_gym import _scene as scene
 from brsca_gym._canvas import Window, has_display, pygame
 from brsca_gym._files import atomic_write
+from brsca_gym._history import History
 from brsca_gym._render import Renderer
 from brsca_gym._results import Result
 from brsca_lab._console import warn
@@ -87,8 +88,12 @@ class Filmed(gym.Wrapper):
 
 def film_result(film: Film, result: Result) -> None:
     """Draw a saved result step by step. Of a plan, the part still ahead is shown too."""
-    renderer, positions = Renderer(result.scenario, "rgb_array"), result.states[:, :2]
-    for step, state in enumerate(result.states):
+    history = History.model_validate(result.details)
+    worlds, states = history.worlds(result.scenario), history.departures(result.states)
+    renderer, positions = Renderer(worlds.pop(0), "rgb_array"), states[:, :2]
+    for step, state in enumerate(states):
+        if step in worlds:
+            renderer.enter(worlds[step])
         ahead = positions[step:] if result.kind == "plan" else None
         film.add(np.asarray(renderer.draw(state, step, positions[: step + 1], ahead)))
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from brsca_gym._history import History
 from brsca_gym._scenario import Scenario
 from brsca_lab._console import say
 
@@ -27,6 +28,10 @@ class Outcome(Protocol):
     def cost(self) -> float: ...
 
 
+def history_of(outcome: Outcome) -> History:
+    return History.model_validate(getattr(outcome, "details", {}))
+
+
 def announce(source: str, outcome: Outcome) -> str:
     """Print how it went. Returns the first line, which also serves as a figure's title."""
     scenario, steps = outcome.scenario, len(outcome.inputs)
@@ -35,6 +40,10 @@ def announce(source: str, outcome: Outcome) -> str:
         f"cost {outcome.cost:.5g}, ends {math.dist(outcome.states[-1, :2], scenario.goal):.3f} m from the goal"
     )
     say(f"{headline}\n{outcome.reason}" if outcome.reason else headline)
+    history = history_of(outcome)
+    for what, events in (("the world changed", history.world_changes), ("the robot was pushed", history.pushes)):
+        if events:
+            say(f"{what} at step {events[0].step}" + f", and {len(events) - 1} more time(s)" * (len(events) > 1))
     return headline
 
 
@@ -45,9 +54,10 @@ def last_words(policy: object) -> str:
 
 
 def inconsistency(outcome: Outcome) -> str | None:
-    """Where the states first fail to follow from the scenario's start and the inputs, if they do."""
-    model, states = outcome.scenario._model, outcome.states
-    expected = np.vstack([outcome.scenario.start, states[:-1] @ model.A.T + outcome.inputs @ model.B.T])
+    """Where the states first fail to follow from the scenario's start and the inputs, disturbances and pushes."""
+    model, states, history = outcome.scenario._model, outcome.states, history_of(outcome)
+    moved = history.departures(states)[:-1] @ model.A.T + history.felt(outcome.inputs) @ model.B.T
+    expected = np.vstack([outcome.scenario.start, moved])
     errors = np.abs(states - expected)
     wrong = np.flatnonzero(np.any(errors > 1e-6 + 1e-12 * np.abs(states), axis=1))
     if not len(wrong):

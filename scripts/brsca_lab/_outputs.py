@@ -8,7 +8,7 @@ from pathlib import Path
 
 from brsca_gym._files import atomic_write
 from brsca_lab._console import BadInput, say
-from brsca_lab._outcome import Outcome
+from brsca_lab._outcome import Outcome, history_of
 
 _SUFFIXES = {"--plot": (".png", ".jpg", ".jpeg", ".svg", ".pdf"), "--video": (".gif",)}
 
@@ -46,7 +46,8 @@ def save_plot(path: Path | None, outcome: Outcome, title: str) -> None:
         from brsca_gym._figures import trajectory_figure
 
         with atomic_write(path) as picture:
-            trajectory_figure(outcome.scenario, outcome.states, outcome.inputs, title).savefig(picture)
+            figure = trajectory_figure(outcome.scenario, outcome.states, outcome.inputs, title, history_of(outcome))
+            figure.savefig(picture)
 
     save(path, write)
 
