@@ -16,7 +16,13 @@ WIDTH, HEIGHT = 832, 608
 _ZOOM = 2
 _PANEL = HEIGHT + 24
 _INSET = pygame.Rect(_PANEL, 232, 176, 176)
-_KEY = (("robot and trail", scene.PATH), ("plan", scene.PLAN), ("goal", scene.GOAL), ("obstacle", scene.OBSTACLE))
+_KEY = (
+    ("robot and trail", scene.PATH),
+    ("plan", scene.PLAN),
+    ("goal", scene.GOAL),
+    ("obstacle", scene.OBSTACLE),
+    ("moving obstacle", scene.MOVER),
+)
 
 
 class Renderer:
@@ -124,8 +130,8 @@ class Renderer:
         self._write("input bounds in force", _INSET.top - 24, color=scene.INK)
         self._write(f"widest {self._widest_input:.3g} {'m/s²' if has_velocity else 'm/s'}", _INSET.bottom + 8)
         for row, (name, color) in enumerate(_KEY):
-            pygame.draw.aacircle(self._frame, color, (_PANEL + 6, 473 + 24 * row), 6)
-            self._write(name, 466 + 24 * row, indent=22)
+            pygame.draw.aacircle(self._frame, color, (_PANEL + 6, 457 + 23 * row), 6)
+            self._write(name, 450 + 23 * row, indent=22)
         self._write(f"grid {self._grid_step:g} m", 572)
 
     def _write(self, text: str, top: int, *, indent: int = 0, size: int = 22, color: str = scene.MUTED) -> None:
