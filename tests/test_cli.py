@@ -9,6 +9,7 @@ from PIL import Image, ImageSequence
 
 from brsca_lab._film import Film
 from brsca_lab.cli import main
+from worlds import box
 
 ROOM = {
     "start": [1.0, 0.9],
@@ -91,6 +92,33 @@ def test_falling_short_exits_with_1_and_still_saves(brsca):
     assert Path("plan.png").exists()
 
 
+def test_an_imperfect_run_is_recorded_and_replays(brsca):
+    line = "run room.json --process-noise 0.01 --observation-noise 0.002,0.001 --delay 1 --filter --out a.json"
+    status, out, _ = brsca(line)
+    details = read("a.json")["details"]
+    assert (status, details["process_noise"], details["observation_noise"]) == (0, 0.01, [0.002, 0.001])
+    assert (details["action_delay"], read("a.json")["inputs"][0]) == (1, [0, 0])
+    assert f"the filter changed {details['filtered_steps']} of" in out
+    assert brsca("replay a.json")[0] == 0
+    write("a.json", read("a.json") | {"details": {}})
+    assert "state 1 is off" in brsca("replay a.json")[1]
+
+
+@pytest.mark.parametrize("command", ["plan", "run"])
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"obstacles": [box(0.4, -2, 0.5, 3)]}, ("unreachable", "no way to the goal")),
+        ({"start": [1, 0.9, 5, 0]}, ("infeasible", "ends in contact")),
+    ],
+)
+def test_a_failure_says_why(brsca, command, changes, told):
+    write("hard.json", ROOM | {"workspace": {"min": [-1, -1], "max": [2, 2]}, "max_steps": 20} | changes)
+    status, out, _ = brsca(f"{command} hard.json")
+    assert status == 1
+    assert all(words in out for words in told)
+
+
 def test_replay_plays_a_record_in_real_time(brsca):
     status, out, err = brsca("replay record.json --video a.gif --window")
     assert status == 0
@@ -135,6 +163,13 @@ def test_a_long_film_is_thinned_and_keeps_its_length(tmp_path):
         (f"plan room.json --out {'a' * 300}", "cannot be written"),
         ("plan room.json --plot a.doc", ".png"),
         ("run room.json --seed -1", "--seed"),
+        ("run room.json --delay -1", "--delay"),
+        ("run room.json --process-noise nan", "--process-noise"),
+        ("run room.json --observation-noise 1,2,3", "--observation-noise"),
+        ("run room.json --obstacle-motion guessed", "--obstacle-motion"),
+        ("plan room.json --margin -0.1", "--margin"),
+        ("plan room.json --time-budget inf", "--time-budget"),
+        ("plan room.json --method rrt", "--method"),
         ("run room.json --policy [bold]x", "'[bold]x'"),
         ("replay record.json --video a.mp4", ".gif"),
         ("replay missing.json", "missing.json"),

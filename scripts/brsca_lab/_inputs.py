@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import gymnasium as gym
 
 from brsca_gym import ScenarioError, load_scenario
+from brsca_gym._fields import LARGEST
 from brsca_gym._runner import Policy
 from brsca_gym._scenario import Scenario
 from brsca_lab._console import BadInput
@@ -27,20 +30,32 @@ def resolve_scenario(source: str, seed: int, *, start: str | None = None, goal: 
         return scenario.replace(**moved) if moved else scenario
 
 
-def resolve_policy(name: str) -> Callable[[gym.Env], Policy]:
-    """What makes, for an env, the policy that `--policy` names."""
+def resolve_policy(name: str, **options: Any) -> Callable[[gym.Env], Policy]:
+    """What makes, for an env, the policy that `--policy` names. `options` are BRSCA's."""
     if name.lower() == "brsca":
         from brsca_policies import BRSCAPolicy
 
-        return BRSCAPolicy
+        return partial(BRSCAPolicy, **options)
     raise BadInput(f"--policy: there is no policy {name!r}; use brsca.")
 
 
-def _point(option: str, text: str) -> list[float]:
+def resolve_observation_noise(text: str) -> tuple[float, float]:
+    """The standard deviations of position and velocity."""
+    numbers = _numbers(text)
+    if len(numbers) not in (1, 2) or not all(0 <= number <= LARGEST for number in numbers):
+        raise BadInput(f"--observation-noise: got {text!r}; write one number, 0 or more, or POSITION,VELOCITY.")
+    return numbers[0], numbers[-1]
+
+
+def _numbers(text: str) -> list[float]:
     try:
-        point = [float(part) for part in text.split(",")]
+        return [float(part) for part in text.split(",")]
     except ValueError:
-        point = []
+        return []
+
+
+def _point(option: str, text: str) -> list[float]:
+    point = _numbers(text)
     if len(point) != 2 or not all(map(math.isfinite, point)):
         raise BadInput(f"--{option}: {text!r} is not a point; write X,Y in metres, as in --{option} 1.5,-0.2.")
     return point

@@ -21,6 +21,8 @@ from brsca_lab._console import (
 
 app = typer.Typer()
 
+_LARGEST_AMOUNT = 1e6
+
 StartOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Start here, at rest.")]
 GoalOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Go here.")]
 
@@ -28,6 +30,31 @@ GoalOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Go here.")]
 class Solver(StrEnum):
     INTERIOR_POINT = "interior-point"
     DUAL_ASCENT = "dual-ascent"
+
+
+class Method(StrEnum):
+    BRSCA = "brsca"
+    UNGUIDED = "unguided"
+
+
+class ObstacleMotion(StrEnum):
+    KNOWN = "known"
+    PREDICTED = "predicted"
+
+
+def _amount(value: float | None) -> float | None:
+    if value is not None and not 0 <= value <= _LARGEST_AMOUNT:
+        raise typer.BadParameter(f"got {value:g}; give a number from 0 to {_LARGEST_AMOUNT:g}.")
+    return value
+
+
+MethodOption = Annotated[Method, typer.Option(help="Start from global routes, or from none, as the paper does.")]
+MarginOption = Annotated[
+    float | None, typer.Option(metavar="M", callback=_amount, help="Clearance to keep beyond the robot's radius.")
+]
+TimeBudgetOption = Annotated[
+    float | None, typer.Option(metavar="S", callback=_amount, help="Take the best safe plan found in this time.")
+]
 
 
 @app.command()
@@ -39,6 +66,9 @@ def plan(
     start: StartOption = None,
     goal: GoalOption = None,
     solver: Annotated[Solver, typer.Option(help="The inner solver.")] = Solver.INTERIOR_POINT,
+    method: MethodOption = Method.BRSCA,
+    margin: MarginOption = None,
+    time_budget: TimeBudgetOption = None,
 ) -> int:
     """Plan once from the start, over the scenario's horizon."""
     from brsca_lab._inputs import resolve_scenario
@@ -50,7 +80,9 @@ def plan(
 
     import brsca_policies
 
-    result = brsca_policies.plan(scenario, solver=solver.value)
+    result = brsca_policies.plan(
+        scenario, method=method.value, solver=solver.value, margin=margin or 0.0, time_budget=time_budget
+    )
     headline = announce(source, result)
     say(f"{result.iterations} iterations in {1000 * result.solve_time:.1f} ms")
     save(out, result.save)
@@ -69,6 +101,20 @@ def run(
     window: WindowOption = False,
     start: StartOption = None,
     goal: GoalOption = None,
+    method: MethodOption = Method.BRSCA,
+    margin: MarginOption = None,
+    time_budget: TimeBudgetOption = None,
+    obstacle_motion: Annotated[
+        ObstacleMotion, typer.Option(help="Whether the policy knows how obstacles will move, or extrapolates.")
+    ] = ObstacleMotion.KNOWN,
+    process_noise: Annotated[
+        float, typer.Option(metavar="STD", callback=_amount, help="Noise added to each step's input, in its units.")
+    ] = 0.0,
+    observation_noise: Annotated[
+        str, typer.Option(metavar="STD[,STD]", help="Noise on the observed position (m) and velocity (m/s).")
+    ] = "0",
+    delay: Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")] = 0,
+    filtered: Annotated[bool, typer.Option("--filter", help="Pass each action through the safety filter.")] = False,
 ) -> int:
     """Drive the robot through one episode, in closed loop."""
     from dataclasses import replace
@@ -77,15 +123,33 @@ def run(
     import gymnasium as gym
 
     from brsca_gym._runner import run_episode
-    from brsca_lab._inputs import resolve_policy, resolve_scenario
+    from brsca_lab._inputs import resolve_observation_noise, resolve_policy, resolve_scenario
     from brsca_lab._outcome import announce, last_words
     from brsca_lab._outputs import check_outputs, save, save_plot
 
-    make_policy = resolve_policy(policy)
+    options = {
+        "method": method.value,
+        "margin": margin,
+        "time_budget": time_budget,
+        "obstacle_motion": obstacle_motion.value,
+    }
+    make_policy = resolve_policy(policy, **options)
+    deviations = resolve_observation_noise(observation_noise)
     scenario = resolve_scenario(source, seed, start=start, goal=goal)
     check_outputs(source, out=out, plot=plot, video=video)
 
-    env = gym.make("brsca_gym:BRSCA-v0", scenario=scenario, render_mode="rgb_array" if video or window else None)
+    env = gym.make(
+        "brsca_gym:BRSCA-v0",
+        scenario=scenario,
+        render_mode="rgb_array" if video or window else None,
+        process_noise=process_noise,
+        observation_noise=deviations,
+        action_delay=delay,
+    )
+    if filtered:
+        from brsca_policies import SafetyFilter
+
+        env = SafetyFilter(env, margin=margin)
     if video or window:
         from brsca_lab._film import Film, Filmed
 
@@ -94,10 +158,13 @@ def run(
     with env:
         driver = make_policy(env)
         episode = run_episode(env, driver, seed=seed)
+    episode = replace(episode, details={**episode.details, "policy": {"name": policy, **options}})
     if episode.status != "arrived":
         episode = replace(episode, reason=episode.reason or last_words(driver))
     headline = announce(source, episode)
     say(f"median decision {1000 * median(episode.details['decision_times']):.2f} ms")
+    if filtered:
+        say(f"the filter changed {episode.details['filtered_steps']} of {len(episode.inputs)} actions")
     save(out, episode.save)
     save_plot(plot, episode, headline)
     if video:
