@@ -8,7 +8,7 @@ from brsca_gym import SemiConvexObstacle, load_scenario
 from brsca_policies._legs import paper_leg
 from brsca_policies._robot import STAGE
 from brsca_policies._sca.rows import write_rows
-from brsca_policies._sca.sketch import MAX_FENCES
+from brsca_policies._sca.sketch import MAX_EARLY_FENCES
 from brsca_policies._sca.steps import convexify, recede, refer_to_points
 from brsca_policies._scene import Scene
 from brsca_policies.solver import InteriorPoint
@@ -45,7 +45,7 @@ def check_lemma(obstacle, solid, radius):
     rows = problem.rows[: write_rows(scene.limits, sketch, problem.rows)]
     rows = rows[rows["on_input"] == 0]
     assert sketch.reference["fence_count"].min() > 0
-    for t in np.flatnonzero(sketch.reference["fence_count"] < MAX_FENCES):
+    for t in np.flatnonzero(sketch.reference["fence_count"] < MAX_EARLY_FENCES):
         near = points[t] + np.r_[0, REACH * np.sqrt(rng.uniform(size=150)) * np.exp(2j * np.pi * rng.uniform(size=150))]
         x, allowed = np.c_[near.real, near.imag, np.zeros((len(near), 2))], np.ones(len(near), bool)
         for row in rows[(rows["tag"] // sketch.multipliers.shape[1] == t) & (rows["stage"] == t + 1)]:

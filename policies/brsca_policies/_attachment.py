@@ -6,6 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from brsca_gym._scenario import Scenario
+from brsca_policies._options import Options
+from brsca_policies.solver._methods import Solver
 
 
 class Attachment:
@@ -23,6 +25,18 @@ class Attachment:
     def read(self, name: str) -> list[Any]:
         """An attribute of each env."""
         return [getattr(self._env, name)] if self._single else list(self._env.get_attr(name))
+
+    def options(
+        self, method: str, solver: str | Solver, margin: float | None, time_budget: float | None, delay: int | None
+    ) -> Options:
+        """What the user left as None is what the env suggests for its noise, delay and pace."""
+        return Options(
+            method,
+            solver,
+            max(self.read("suggested_margin")) if margin is None else margin,
+            self.read("suggested_time_budget")[0] if time_budget is None else time_budget,
+            self.read("action_delay")[0] if delay is None else delay,
+        )
 
     def scenario(self, index: int) -> Scenario:
         if self._single:

@@ -20,6 +20,7 @@ class Pace(NamedTuple):
     effort: float  # the share of the input bounds that it uses
     rounding: float  # the length over which the robot is expected to round a corner
     near: float  # the distance from the goal at which it has arrived
+    departure: int  # it holds back until this step
 
 
 class Timing(NamedTuple):
@@ -87,14 +88,14 @@ def time_route(
 ) -> Timing:
     """Fill `guide` with a drive along the route that ends at rest, at the goal if there is time to get there."""
     steps, dt = len(guide) - 1, robot.dt
-    _limit_speeds(limits, pace, step, steps, route, vertices)
+    _limit_speeds(limits, pace, max(step, pace.departure), steps, route, vertices)
     length, edge, arrival = vertices[len(route) - 1].distance, 0, -1
     heading = unit(route[1] - route[0])
     distance, speed, top_speed = 0.0, dot(velocity, heading), 0.0
     guide[0].position, guide[0].velocity = route[0], velocity
     for t in range(steps):
         ahead, braking = vertices[edge + 1], vertices[edge].braking
-        push = pace.effort * extent(limits, step + t, heading)
+        push = pace.effort * extent(limits, step + t, heading) * (step + t >= pace.departure)
         wanted = pace.stiffness * (length - distance) - pace.damping * speed
         ceiling = robot.max_speed / max(abs(heading.real), abs(heading.imag), 1e-9)
         if robot.inertial:

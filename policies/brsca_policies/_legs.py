@@ -52,18 +52,20 @@ class Leg:
         return draft
 
 
-def natural_pace(scene: Scene, caution: float = 0.0) -> Pace:
+def natural_pace(scene: Scene, caution: float = 0.0, departure: int = 0) -> Pace:
     """The scenario's LQR along a line, but never so slow that it would outlast an episode. Caution is from 0 to 1."""
     robot, Q, R = scene.robot, scene.Q, scene.R
     effort, weight = R[0, 0] + R[1, 1], Q[0, 0] + Q[1, 1]
     slowest = 10 / (min(scene.scenario.max_steps, 300) * robot.dt)
     rate = min(max((weight / effort) ** (0.25 if robot.inertial else 0.5), slowest), 0.6 / robot.dt)
     near = max(scene.scenario.goal_tolerance.position, scene.backoff)
-    rounding = ROUNDING * scene.scale * 0.02**caution
+    # The distance at which the LQR saturates is the scale of the robot's manoeuvres.
+    stride = abs(scene.limits.scale) / math.sqrt(2) / (rate**2 if robot.inertial else rate)
+    rounding = ROUNDING * max(scene.scale, min(stride, scene.size / 5)) * 0.02**caution
     if not robot.inertial:
-        return Pace(rate, 0.0, 1 - 0.7 * caution, rounding, near)
+        return Pace(rate, 0.0, 1 - 0.7 * caution, rounding, near, departure)
     damping = math.sqrt(2 * rate**2 + min((Q[2, 2] + Q[3, 3]) / effort, 2 * rate**2))
-    return Pace(rate**2, damping, EFFORT * (1 - 0.6 * caution), rounding, near)
+    return Pace(rate**2, damping, EFFORT * (1 - 0.6 * caution), rounding, near, departure)
 
 
 def timed(scene: Scene, pace: Pace, state: State, route: Array, steps: int) -> tuple[Array, Timing]:
@@ -119,6 +121,24 @@ def tracking_leg(scene: Scene, state: State, guide: Array, length: float) -> Leg
         0.3 * length + scene.backoff,
         final=False,
     )
+    end_at_rest(leg, math.inf)
+    return leg
+
+
+def least_change_leg(scene: Scene, state: State, wanted: complex, steps: int) -> Leg:
+    """Stay as near to `wanted` as can be for one step, and then stop by any means."""
+    slight, reach_time = 1e-5, steps * scene.robot.dt
+    Q = slight * np.diag([0.0, 0.0, 1.0, 1.0]) / reach_time**2
+    problem = _problem(scene, state, state.position, steps, Q, slight * np.eye(2))
+    first = problem.costs[0]
+    first["R"], first["r"] = np.eye(2), (-2 * wanted.real, -2 * wanted.imag)
+    first["constant"] = abs(wanted) ** 2 + slight * abs(scene.limits.scale) ** 2
+    solve_free(problem)
+    leg = Leg(
+        scene, state.step, problem, _setting(scene, state, state.position, problem), state.position, math.inf, False
+    )
+    # An input's worth of change moves the next position by B, which sets the force on a fence.
+    leg.setting["penalty"], leg.setting["origin_room"] = 100 * abs(scene.limits.scale) / scene.B[0, 0], scene.margin
     end_at_rest(leg, math.inf)
     return leg
 

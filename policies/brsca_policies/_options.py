@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 
 from brsca_policies._routes.roadmap import Roadmap
 from brsca_policies._scene import Scene
@@ -18,6 +18,7 @@ class Options:
     solver: str | Solver
     margin: float
     time_budget: float | None
+    delay: int = 0
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -27,6 +28,8 @@ class Options:
             raise ValueError(f"margin is {self.margin!r}. Give a distance in metres of at least 0.")
         if self.time_budget is not None and not (isinstance(self.time_budget, Real) and self.time_budget >= 0):
             raise ValueError(f"time_budget is {self.time_budget!r}. Give a time in seconds, or None for no limit.")
+        if not isinstance(self.delay, Integral) or self.delay < 0:
+            raise ValueError(f"delay is {self.delay!r}. Give a whole number of steps, at least 0.")
 
     def deadline(self) -> float:
         return math.inf if self.time_budget is None else time.perf_counter() + self.time_budget

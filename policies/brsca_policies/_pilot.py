@@ -6,21 +6,24 @@ course to the measured state, checks it again, and lets Algorithm 1 improve it. 
 
 import time
 
-from brsca_gym._geometry.queries import nearest_obstacle
 from brsca_gym._scenario import Scenario
+from brsca_policies._course import Course
+from brsca_policies._delay import Delay
+from brsca_policies._forecast import extrapolated, motions_at
 from brsca_policies._options import Options
 from brsca_policies._scene import NO_AIM, Scene, State
-from brsca_policies._search import Course, Search
+from brsca_policies._search import Search
 from brsca_policies._status import PlanStatus, verdict
 
 MAX_SOLVES_A_STEP = 12
-STEPS_BETWEEN_SEARCHES = 5
+STEPS_BETWEEN_SEARCHES = 10
 
 
 class Pilot:
-    def __init__(self, scenario: Scenario, options: Options) -> None:
-        self._options = options
+    def __init__(self, scenario: Scenario, options: Options, *, foresight: bool) -> None:
+        self._options, self._foresight, self._delay = options, foresight, Delay(options.delay)
         self.course: Course | None = None
+        self.last_step = 0
         self.enter(scenario)
 
     def enter(self, scenario: Scenario) -> None:
@@ -29,17 +32,29 @@ class Pilot:
         self._roadmap, self._solver = self._options.roadmap_for(self.scene), self._options.solver_for(self.scene)
         self._search: Search | None = None
         self._next_search, self._unreachable, self._late = 0, False, False
+        self._forecast_velocities: list[complex] = []
         if self.course is not None:
             self.course = Course(self.course.motion, self.course.step)
 
-    def decide(self, state: State, *, world_moved: bool = False) -> complex:
-        """The input for this step. `world_moved` says that the forecast of moving obstacles has changed."""
-        deadline = self._options.deadline()
+    def decide(self, measured: State) -> complex:
+        """The input to send now."""
+        deadline, self.last_step = self._options.deadline(), measured.step
+        world_moved = self.scene.has_movers and not self._foresight and self._forecast(measured.step)
+        state = self._delay.ahead(self.scene, measured)
         course = self._shifted(state, world_moved, deadline)
         if not course.motion.safe or (state.step >= self._next_search and not self._suffices(course)):
             course = self._searched(course, deadline)
-        self.course = course
-        return complex(course.motion.stages[0]["input"])
+        self.course, u = course, complex(course.motion.stages[0]["input"])
+        self._delay.send(state.step, u)
+        return u
+
+    def _forecast(self, step: int) -> bool:
+        """Assume that every obstacle keeps its present velocity. Returns whether that is news."""
+        world, now = self.scene.scenario._world, step * self.scene.robot.dt
+        motions = motions_at(world, now)
+        self.scene.world = extrapolated(world, now, motions)
+        before, self._forecast_velocities = self._forecast_velocities, motions["velocity"].round(9).tolist()
+        return before != self._forecast_velocities
 
     def verdict(self) -> tuple[PlanStatus, str]:
         assert self.course is not None
@@ -55,10 +70,11 @@ class Pilot:
         error = abs(state.position - position) + self.scene.robot.inertial * abs(state.velocity - velocity)
         disturbed = world_moved or error > self.scene.backoff / 5
         if disturbed:
-            state = self._out_of_contact(state, position)
+            state = self.scene.out_of_contact(state, position)
         if leg is None or draft is None or state.step >= leg.end_step:
             return Course(self.scene.follow(state, aim), state.step)
-        course = Course(self.scene.follow(state, aim), state.step, leg, draft)
+        window = leg.end_step - state.step
+        course = Course(self.scene.follow(state, aim, window), state.step, leg, draft)
         # The rest of an optimal plan is optimal, so Algorithm 1 has nothing to do unless the plan or the state is off.
         if (draft.finished and not disturbed and course.motion.safe) or time.perf_counter() > deadline:
             return course
@@ -69,19 +85,8 @@ class Pilot:
                 break
         if draft.best is None:
             return course
-        improved = Course(self.scene.follow(state, draft.best), state.step, leg, draft)
+        improved = Course(self.scene.follow(state, draft.best, window), state.step, leg, draft)
         return improved if improved.beats(course) else course
-
-    def _out_of_contact(self, state: State, expected: complex) -> State:
-        """A measured position that touches something is wrong, or the episode would be over. Pull it back."""
-        offset = state.position - expected
-        if self.scene.room(state.position, state.step, 2 * abs(offset)) > abs(offset):
-            return state
-        world, radius, now = self.scene.world, self.scene.robot.radius, state.step * self.scene.robot.dt
-        for share in (1.0, 0.75, 0.5, 0.25, 0.0):
-            if nearest_obstacle(world, expected + share * offset, now, True)[0] > max(radius - 1e-9, 0.0):
-                return state._replace(position=expected + share * offset)
-        return state
 
     def _suffices(self, course: Course) -> bool:
         """Whether the course does its leg, and at least half of that leg still lies ahead."""

@@ -14,13 +14,14 @@ from brsca_gym._input_set import phase_at
 from brsca_gym._loading import ScenarioSource, load_scenario
 from brsca_gym._results import save_result
 from brsca_gym._scenario import Scenario
+from brsca_policies._course import Course
 from brsca_policies._legs import paper_leg
 from brsca_policies._options import Options
-from brsca_policies._sca.algorithm import Draft
+from brsca_policies._sca.algorithm import MAX_SOLVES, Draft
 from brsca_policies._sca.rows import write_rows
 from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, SPEED_COLUMN
 from brsca_policies._scene import Scene
-from brsca_policies._search import Course, Search
+from brsca_policies._search import Search
 from brsca_policies._status import PlanStatus, verdict
 from brsca_policies.solver._lqr import feedback_gains, feedforward
 from brsca_policies.solver._methods import Solver
@@ -146,16 +147,14 @@ def _on_the_horizon_alone(search: Search, course: Course, deadline: float) -> Co
     exact = paper_leg(scene, state, scene.goal, horizon).draft(draft.solver)
     exact.start_from_motion(state, course.motion.stages)
     search.drafts.append(exact)
-    while not exact.finished and time.perf_counter() <= deadline:
-        exact.iterate()
+    exact.converge(MAX_SOLVES, deadline)
     if exact.best is None:
         return course
-    lifted = Course(scene.follow(state, exact.best), state.step, leg, exact)
+    lifted = Course(scene.follow(state, exact.best, horizon), state.step, leg, exact)
     fits = lifted.motion.safe_steps >= horizon and (_sees_goal(scene, lifted) or not draft.guided)
     return lifted if fits else course
 
 
 def _sees_goal(scene: Scene, course: Course) -> bool:
-    still = scene.world._replace(bodies=scene.world.bodies[:1])
     end = complex(course.motion.stages[scene.scenario.horizon]["position"])
-    return not arc_touches(still, end, scene.goal - end, 0j, 0.0, 1.0, scene.robot.radius)
+    return not arc_touches(scene.still_world, end, scene.goal - end, 0j, 0.0, 1.0, scene.robot.radius)

@@ -6,14 +6,18 @@ import numpy as np
 
 from brsca_gym._observation import read_state
 from brsca_policies._attachment import Attachment
-from brsca_policies._options import Options
 from brsca_policies._pilot import Pilot
 from brsca_policies._status import PlanStatus
 from brsca_policies.solver._methods import Solver
 
 
 class BRSCAPolicy:
-    """Takes the state from the observation and the map from `env`, which may be a vector env. See also `plan`."""
+    """Takes the state from the observation and the map from `env`, which may be a vector env.
+
+    `method`, `solver`, `margin` and `time_budget` (for each step) are as in `plan`. `delay` is the number of steps
+    before an action takes effect. Those left as None follow the env. With `obstacle_motion="predicted"` the policy sees
+    only where each obstacle is now and how fast it moves.
+    """
 
     def __init__(
         self,
@@ -21,11 +25,16 @@ class BRSCAPolicy:
         *,
         method: str = "brsca",
         solver: str | Solver = "interior-point",
-        margin: float = 0.0,
+        margin: float | None = None,
         time_budget: float | None = None,
+        delay: int | None = None,
+        obstacle_motion: str = "known",
     ) -> None:
+        if obstacle_motion not in ("known", "predicted"):
+            raise ValueError(f"obstacle_motion is {obstacle_motion!r}. Choose 'known' or 'predicted'.")
+        self._foresight = obstacle_motion == "known"
         self._env = Attachment(env)
-        self._options = Options(method, solver, margin, time_budget)
+        self._options = self._env.options(method, solver, margin, time_budget, delay)
         self._pilots: dict[int, tuple[Pilot, int]] = {}  # for each row of the batch, with the id of its world
 
     @property
@@ -57,8 +66,8 @@ class BRSCAPolicy:
         pilot, known_id = self._pilots.get(row, (None, None))
         scenario = pilot.scene.scenario if pilot is not None and known_id == world_id else self._env.scenario(row)
         vector, step = read_state(observation, scenario)
-        if pilot is None or pilot.course is None or step == 0 or step < pilot.course.step:
-            pilot = Pilot(scenario, self._options)
+        if pilot is None or step == 0 or step < pilot.last_step:
+            pilot = Pilot(scenario, self._options, foresight=self._foresight)
         elif known_id != world_id:
             pilot.enter(scenario)
         self._pilots[row] = pilot, world_id

@@ -71,6 +71,15 @@ def drive(robot: Robot, limits: Limits, step: int, aim: Array, least: int, traje
     return len(trajectory) - 1
 
 
+@kernel
+def replay(robot: Robot, limits: Limits, step: int, trajectory: Array) -> None:
+    """Fill a trajectory from its first state and the inputs that are asked for."""
+    for t in range(len(trajectory) - 1):
+        now, following = trajectory[t], trajectory[t + 1]
+        now.input = allowed_input(robot, limits, step + t, now.velocity, now.input)
+        following.position, following.velocity = moved(robot, now.position, now.velocity, now.input)
+
+
 @inlined
 def _rests(robot: Robot, limits: Limits, step: int, velocity: complex) -> bool:
     """Whether the robot stands still, and no later bounds force it to move."""

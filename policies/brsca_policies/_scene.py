@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brsca_gym._dynamics import system
-from brsca_gym._geometry.queries import arc_clearance
+from brsca_gym._geometry.queries import arc_clearance, nearest_obstacle
 from brsca_gym._geometry.world import Array
 from brsca_gym._scenario import Scenario
-from brsca_policies._robot import STAGE, Robot, drive, safe_steps
+from brsca_policies._robot import STAGE, Robot, drive, replay, safe_steps
 
 MAX_BRAKING_STEPS = 5000
+MIN_LOOKAHEAD = 40  # steps
 ROOM = 5.0  # m; lengths that are tuned for a world of this size shrink with smaller ones
 NO_AIM = np.zeros(0, STAGE)
 
@@ -34,6 +36,10 @@ class Motion:
     def safe(self) -> bool:
         return self.safe_steps == len(self.stages) - 1
 
+    def outlasts(self, other: "Motion") -> bool:
+        """Whether it is safe and the other is not, or puts off contact by more than a step."""
+        return not other.safe and (self.safe or self.safe_steps > other.safe_steps + 1)
+
 
 class Scene:
     def __init__(self, scenario: Scenario, margin: float = 0.0) -> None:
@@ -42,6 +48,8 @@ class Scene:
         self.world, self.limits, self.goal = scenario._world, scenario._limits, complex(*scenario.goal)
         self.robot = Robot(len(model.A) == 4, float(robot.dt), float(robot.radius), float(robot.max_speed or math.inf))
         self.has_movers = len(self.world.bodies) > 1
+        self.still_world = self.world._replace(bodies=self.world.bodies[:1])
+        self.lookahead = max(scenario.horizon // 2, MIN_LOOKAHEAD) if self.has_movers else 1
         self.most_faces = int(self.limits.phases["face_count"].max())
         if self.robot.inertial:
             self.A, self.B, self.Q, self.P = model.A, model.B, model.Q, model.P
@@ -63,10 +71,28 @@ class Scene:
     def state(vector: Array | tuple[float, ...], step: int) -> State:
         return State(complex(*vector[:2]), complex(*vector[2:]), step)
 
-    def follow(self, state: State, aim: Array, least: int = 0) -> Motion:
-        """Track `aim` from `state`, brake, and check it all. Among moving obstacles, waiting is checked too."""
-        stages = self.drive(state, aim, max(least, self.scenario.horizon if self.has_movers else 1), MAX_BRAKING_STEPS)
-        return Motion(stages, safe_steps(self.robot, self.world, state.step, stages))
+    def follow(self, state: State, aim: Array, window: int = 0, clearance: float = 0.0) -> Motion:
+        """Track `aim` from `state`, brake, and check it all.
+
+        Rest is never safe for good among moving obstacles. They count, also while waiting, for the `window` or the
+        lookahead, whichever is longer. The trajectory is at least as long as the window.
+        """
+        robot = self.robot._replace(radius=self.robot.radius + clearance) if clearance else self.robot
+        window = max(window, self.lookahead)
+        stages = self.drive(state, aim, window, MAX_BRAKING_STEPS)
+        if not self.has_movers:
+            return Motion(stages, safe_steps(robot, self.world, state.step, stages))
+        safe = safe_steps(robot, self.world, state.step, stages[: window + 1])
+        if safe == window:
+            safe += safe_steps(robot, self.still_world, state.step + window, stages[window:])
+        return Motion(stages, safe)
+
+    def replay(self, state: State, wanted: ArrayLike) -> Array:
+        stages = np.zeros(np.size(wanted) + 1, STAGE)
+        stages[0] = state.position, state.velocity, 0j
+        stages["input"][:-1] = wanted
+        replay(self.robot, self.limits, state.step, stages)
+        return stages
 
     def drive(self, state: State, aim: Array, least: int, spare: int) -> Array:
         stages = np.empty(max(len(aim), least + 1) + spare, STAGE)
@@ -77,6 +103,17 @@ class Scene:
         """How far the robot would be from contact there, up to `enough`."""
         time, radius = step * self.robot.dt, self.robot.radius
         return arc_clearance(self.world, point, 0j, 0j, time, 0.0, -math.inf, radius + enough) - radius
+
+    def out_of_contact(self, state: State, expected: complex) -> State:
+        """A measured position that touches something is wrong, or the episode would be over. Pull it back."""
+        offset = state.position - expected
+        if self.room(state.position, state.step, 2 * abs(offset)) > abs(offset):
+            return state
+        world, radius, now = self.world, self.robot.radius, state.step * self.robot.dt
+        for share in (1.0, 0.75, 0.5, 0.25, 0.0):
+            if nearest_obstacle(world, expected + share * offset, now, True)[0] > max(radius - 1e-9, 0.0):
+                return state._replace(position=expected + share * offset)
+        return state
 
     def as_arrays(self, stages: Array) -> tuple[Array, Array]:
         """A trajectory's states and inputs in the scenario's own form."""

@@ -3,57 +3,24 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brsca_gym._geometry.world import Array
-from brsca_policies._legs import Leg, end_at_rest, natural_pace, next_leg, paper_leg
+from brsca_policies._course import Course
+from brsca_policies._dodge import Dodge
+from brsca_policies._forecast import with_parked
+from brsca_policies._guide import Pace
+from brsca_policies._legs import LONGEST_WINDOW, Leg, end_at_rest, natural_pace, next_leg, paper_leg
 from brsca_policies._routes.roadmap import Roadmap
 from brsca_policies._sca.algorithm import Draft
-from brsca_policies._scene import NO_AIM, Motion, Scene, State
+from brsca_policies._scene import NO_AIM, Scene, State
 from brsca_policies.solver._methods import Solver
 
 ROUTES, DETOUR = 8, 1.25  # how many routes are timed, and how much longer than the shortest they may be
 RACERS, RACING_RANGE = 4, 1.1  # how many are optimised, and how much dearer than the cheapest they may look
 HOPE = 1.5  # a draft is expected to gain at most this many times its last gain
-CAUTIONS = (0.0, 0.5, 1.0)
-
-
-@dataclass(eq=False)
-class Course:
-    """A checked motion from a given step, and the draft that can improve it."""
-
-    motion: Motion
-    step: int
-    leg: Leg | None = None
-    draft: Draft | None = None
-
-    @property
-    def shortfall(self) -> float:
-        """By how much the motion misses its leg's target."""
-        if self.leg is None:
-            return math.inf
-        return max(abs(self.motion.stages[-1]["position"] - self.leg.target) - self.leg.tolerance, 0.0)
-
-    @property
-    def succeeds(self) -> bool:
-        return self.motion.safe and self.shortfall == 0
-
-    def restarted(self, scene: Scene, state: State) -> "Course":
-        """The same course, begun later from much the same place."""
-        if self.leg is None or self.draft is None:
-            return Course(scene.follow(state, self.motion.stages), state.step)
-        self.draft.postpone(state.step)
-        return Course(
-            scene.follow(state, self.motion.stages), state.step, replace(self.leg, first_step=state.step), self.draft
-        )
-
-    def beats(self, other: "Course") -> bool:
-        """Safety comes first. If contact is certain, only putting it off by more than a step beats the other."""
-        if self.motion.safe and other.motion.safe:
-            return self.shortfall <= other.shortfall
-        return self.motion.safe or (not other.motion.safe and self.motion.safe_steps > other.motion.safe_steps + 1)
+CAUTIONS = (0.5, 1.0)  # of the slower guides that are tried if the first fail
 
 
 class Search:
@@ -86,27 +53,66 @@ class Search:
         yield from self._race(leg, [draft])
 
     def _guided(self, roadmap: Roadmap, incumbent: Array | None) -> Iterator[None]:
-        scene, state = self.scene, self.state
+        state = self.state
         routes = roadmap.routes(state.position, ROUTES, DETOUR)
         if not routes:
-            self.unreachable, braking = True, self._best_course().motion
+            self.unreachable, braking = True, self._fallback().motion
             if braking.safe:
                 return
             routes = [np.array([state.position, braking.stages[braking.safe_steps]["position"]])]
         yield
-        for caution in CAUTIONS:
-            leg, guides = next_leg(scene, natural_pace(scene, caution), state, routes)
-            drafts = []
-            if incumbent is not None and leg.final and caution == 0:
-                drafts.append(leg.draft(self._solver))
-                drafts[-1].start_from_motion(state, incumbent)
-            for cost, guide in guides[:RACERS]:
-                if cost <= RACING_RANGE * guides[0][0] or caution > 0:
-                    drafts.append(leg.draft(self._solver))
-                    drafts[-1].start_from_guide(state, guide)
-            yield from self._race(leg, drafts)
-            if self._best_course().succeeds:
+        for attempt in self._attempts(routes, incumbent):
+            yield from attempt
+            self._best, self._unchecked = self._best_course(), []
+            if self._best.succeeds:
                 return
+
+    def _attempts(self, routes: list[Array], incumbent: Array | None) -> Iterator[Iterator[None]]:
+        """Ways to get a course, the likeliest first."""
+        scene, state = self.scene, self.state
+        pace = natural_pace(scene)
+        yield self._along(routes, pace, incumbent)
+        if scene.has_movers:
+            yield self._dodging(routes[0])
+            later = (state.step + scene.scenario.horizon) * scene.robot.dt
+            if (parked := with_parked(scene.world, later)) is not None and not self.unreachable:
+                roadmap = Roadmap(parked, scene.robot.radius + scene.margin, scene.goal, scene.scale)
+                detours = roadmap.routes(state.position, ROUTES, DETOUR)
+                if detours and not np.array_equal(detours[0], routes[0]):
+                    routes = detours
+                    yield self._along(routes, pace)
+                    yield self._dodging(routes[0])
+            routes = routes[:1]
+        for caution in CAUTIONS:
+            yield self._along(routes, natural_pace(scene, caution))
+        changes = scene.limits.phases["first_step"]
+        for change in changes[(changes > state.step) & (changes < state.step + LONGEST_WINDOW / 2)][-1:].tolist():
+            yield self._along(routes[:1], natural_pace(scene, CAUTIONS[0], departure=change))
+        if not scene.has_movers:
+            yield self._dodging(routes[0])
+
+    def _along(self, routes: list[Array], pace: Pace, incumbent: Array | None = None) -> Iterator[None]:
+        leg, guides = next_leg(self.scene, pace, self.state, routes)
+        drafts = []
+        if incumbent is not None and leg.final:
+            drafts.append(leg.draft(self._solver))
+            drafts[-1].start_from_motion(self.state, incumbent)
+        for cost, guide in guides[:RACERS]:
+            if cost <= RACING_RANGE * guides[0][0]:
+                drafts.append(leg.draft(self._solver))
+                drafts[-1].start_from_guide(self.state, guide)
+        yield from self._race(leg, drafts)
+
+    def _dodging(self, route: Array) -> Iterator[None]:
+        scene, state = self.scene, self.state
+        leg = next_leg(scene, natural_pace(scene), state, [route])[0]
+        dodge = Dodge(scene, state, route, leg.steps)
+        while dodge.extend():
+            yield
+        draft = leg.draft(self._solver)
+        draft.start_from_motion(state, dodge.trajectory())
+        self._offer(Course(scene.follow(state, dodge.trajectory(), leg.steps), state.step, leg, draft))
+        yield from self._race(leg, [draft])
 
     def _race(self, leg: Leg, drafts: list[Draft]) -> Iterator[None]:
         """Always improve the draft that may yet come out cheapest, until none can beat the best."""
@@ -121,19 +127,24 @@ class Search:
             yield
 
     def _best_course(self) -> Course:
-        state = self.state
         for leg, draft in sorted(self._unchecked, key=lambda pair: pair[1].merit):
             if draft.best is not None:
-                course = Course(self.scene.follow(state, draft.best), state.step, leg, draft)
-                if course.succeeds or course.beats(self._fallback()):
-                    self._best = course
+                course = Course(self.scene.follow(self.state, draft.best, leg.steps), self.state.step, leg, draft)
+                self._offer(course)
                 if course.succeeds:
                     break
         return self._fallback()
 
+    def _offer(self, course: Course) -> None:
+        if course.succeeds or course.beats(self._fallback()):
+            self._best = course
+
     def _fallback(self) -> Course:
         if self._best is None:
-            self._best = Course(self.scene.follow(self.state, NO_AIM), self.state.step)
+            self._best = Course(
+                self.scene.follow(self.state, NO_AIM, self.scene.scenario.horizon * self.scene.has_movers),
+                self.state.step,
+            )
         return self._best
 
 

@@ -2,8 +2,8 @@
 
 from enum import StrEnum
 
+from brsca_policies._course import Course
 from brsca_policies._scene import Scene
-from brsca_policies._search import Course
 
 
 class PlanStatus(StrEnum):

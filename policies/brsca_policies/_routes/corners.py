@@ -62,18 +62,15 @@ def find_corners(world: World, offset: float, bulge: float, corners: Array) -> i
                 held_normal = normal = following
                 continue
             parts = math.ceil(turn / widest_turn)
-            rotation = (
-                following * normal.conjugate()
-                if parts <= 1
-                else complex(math.cos(turn / parts), math.sin(turn / parts))
-            )
-            for _ in range(parts):
+            for left in range(parts - 1, -1, -1):
+                angle = left * turn / parts
+                turned = following * complex(math.cos(angle), -math.sin(angle)) if left else following
                 if held_normal == normal:
                     held_point = vertex
-                elif not _fits(held_point, held_normal, vertex, normal * rotation, grown, bulge):
+                elif not _fits(held_point, held_normal, vertex, turned, grown, bulge):
                     count = _add(corners, count, held_point, held_normal, point, normal, grown)
                     held_point, held_normal = vertex, normal
-                point, normal = vertex, normal * rotation
+                point, normal = vertex, turned
         count = _add(corners, count, held_point, held_normal, point, normal, grown)
     return count
 

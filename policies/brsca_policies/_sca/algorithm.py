@@ -1,6 +1,7 @@
 """Algorithm 1: improve one trajectory by solving a convex problem inside the fences about a safe reference."""
 
 import math
+import time
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from brsca_policies.solver._problem import Problem
 CONVERGED_GAIN = 2e-4  # gains are shares of the cost
 COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
 WARMTH, ACCURACY = 0.3, 0.02  # the inner solver starts and stops at these shares of the expected gain
+HOPELESS_GAIN = 0.05  # a draft that stays far from feasible is given up sooner
 MAX_SOLVES = 200
 NEARNESS = 0.3  # bounds enter when the path is within this share of them
 
@@ -49,8 +51,15 @@ class Draft:
         # Fences that have just been moved may be violated in turn, unless the solve had to cross them as it was.
         self.latest_cost, self.settled = cost, not entered and (self.guided or not unsafe_steps or penalty > 0)
         if self.settled:
-            self._weigh(cost + penalty)
+            # Steps that no fence could be found for count against it too. The first cannot be helped.
+            self._weigh(cost, penalty or max(unsafe_steps - 1, 0) * cost)
             self._move_reference(unsafe=unsafe_steps > 0)
+
+    def converge(self, max_solves: int, deadline: float) -> None:
+        for _ in range(max_solves):
+            if self.finished or time.perf_counter() > deadline:
+                return
+            self.iterate()
 
     def start_from_guide(self, state: State, guide: Array) -> None:
         self._guess(state, guide)
@@ -119,10 +128,11 @@ class Draft:
         self.finished = self._solves >= MAX_SOLVES
         return outcome.cost, outcome.penalty
 
-    def _weigh(self, merit: float) -> None:
+    def _weigh(self, cost: float, penalty: float) -> None:
+        merit = cost + penalty
         if self.best is not None:
             self.gain = min((self.merit - merit) / (abs(merit) + 1e-300), 1.0)
-            self.finished |= self.gain < CONVERGED_GAIN
+            self.finished |= self.gain < (HOPELESS_GAIN if penalty > cost else CONVERGED_GAIN)
         if merit < self.merit:
             self.merit, self.best = merit, self.problem.path.view(STAGE).copy()
             self.best["position"] += self.origin

@@ -10,7 +10,7 @@ from brsca_gym._geometry.plane import cross, dot, farthest_vertex, nearest_on_se
 from brsca_gym._geometry.tree import next_piece
 from brsca_gym._geometry.world import Array, Record, World
 from brsca_gym._jit import inlined, subroutine
-from brsca_policies._sca.sketch import FENCE_COLUMN, MAX_FENCES, Sketch
+from brsca_policies._sca.sketch import FENCE_COLUMN, Sketch
 
 Triangle = tuple[complex, complex, complex]
 
@@ -77,7 +77,7 @@ def propose(candidates: Array, count: int, piece: int) -> int:
 
 
 @subroutine
-def fence_off(world: World, sketch: Sketch, t: int, count: int) -> int:
+def fence_off(world: World, sketch: Sketch, t: int, count: int, most: int) -> int:
     """Give step t a fence for each candidate that no nearer fence shuts out already. Returns how many were added."""
     setting, reference, candidates = sketch.setting[0], sketch.reference[t], sketch.candidates
     for i in range(count):
@@ -90,7 +90,7 @@ def fence_off(world: World, sketch: Sketch, t: int, count: int) -> int:
         standoff(setting, reference, t),
         (setting.first_step + t) * setting.dt,
     )
-    while reference.fence_count < MAX_FENCES:
+    while reference.fence_count < most:
         nearest, least = -1, math.inf
         for i in range(count):
             if candidates[i].gap < least:

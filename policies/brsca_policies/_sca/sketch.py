@@ -12,7 +12,7 @@ from brsca_gym._geometry.plane import scaled
 from brsca_gym._geometry.world import Array, Record
 from brsca_gym._jit import inlined
 
-MAX_FENCES = 8  # for one step
+MAX_FENCES, MAX_EARLY_FENCES = 12, 6  # for one step: in all, and before they are violated
 MAX_CANDIDATES = 128
 
 # A step's constraints, in the order of their columns in Sketch.multipliers: four on velocity, four on the last

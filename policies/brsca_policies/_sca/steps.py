@@ -7,7 +7,7 @@ from brsca_gym._input_set import Limits
 from brsca_gym._jit import kernel
 from brsca_policies._sca.fences import collect, fence_off, propose, standoff
 from brsca_policies._sca.rows import review_bounds
-from brsca_policies._sca.sketch import FENCE_COLUMN, Sketch, control_points
+from brsca_policies._sca.sketch import FENCE_COLUMN, MAX_EARLY_FENCES, MAX_FENCES, Sketch, control_points
 
 BINDING = 1e-6  # a multiplier above this share of the penalty belongs to a constraint that binds
 
@@ -59,7 +59,8 @@ def recede(world: World, sketch: Sketch, path: Array) -> None:
 def convexify(world: World, limits: Limits, sketch: Sketch, path: Array, nearness: float) -> None:
     """Place each step's fences anew about its reference, for the pieces that have entered or are within reach."""
     setting, candidates = sketch.setting[0], sketch.candidates
-    review_bounds(limits, sketch, path, nearness, setting.forget)
+    if setting.forget:
+        review_bounds(limits, sketch, path, nearness, True)
     for t in range(len(sketch.reference)):
         reference, count = sketch.reference[t], 0
         for slot in range(reference.fence_count):
@@ -69,12 +70,13 @@ def convexify(world: World, limits: Limits, sketch: Sketch, path: Array, nearnes
                 candidates[count].multipliers[point] = sketch.multipliers[t, FENCE_COLUMN + 3 * slot + point]
                 force += candidates[count].multipliers[point]
             count += force > BINDING * setting.penalty or not setting.forget
+        most = max(count, MAX_EARLY_FENCES)
         if setting.reach > 0:
             arc, reach = (reference.a, reference.b, reference.c), standoff(setting, reference, t) + setting.reach
             count = collect(world, sketch, arc, reference.since, reference.until, reach, count)
         reference.fence_count = 0
         if count > 0:
-            fence_off(world, sketch, t, count)
+            fence_off(world, sketch, t, count, most)
 
 
 @kernel
@@ -92,5 +94,5 @@ def admit_violated(world: World, limits: Limits, sketch: Sketch, path: Array, ne
             between = reference.c, scaled(reference.c + arc[2], 0.5), arc[2]
             count = collect(world, sketch, between, reference.until, time + setting.dt, 0.0, count)
         if count > 0:
-            entered += fence_off(world, sketch, t, count)
+            entered += fence_off(world, sketch, t, count, MAX_FENCES)
     return entered, unsafe

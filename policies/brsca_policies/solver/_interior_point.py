@@ -13,6 +13,9 @@ from brsca_policies.solver._problem import Problem
 from brsca_policies.solver._riccati import advance, factor, follow, inner, path_cost, substitute
 from brsca_policies.solver._rows import add_curvature, add_linear, along, constrained_stages, evaluate, reset_model
 
+# Steps stay short when the multipliers have far to grow, as when rows conflict. Restarting further inside is faster.
+SHORT_STEP, CRAWL, RESTART_GROWTH = 0.15, 2, 100.0
+
 
 @kernel
 def interior_point(
@@ -29,11 +32,15 @@ def interior_point(
         advance(system, path[t], path[t + 1])
     follow(system, problem.free_law, path, horizon, len(path) - 1)
     scale = abs(path_cost(problem.costs, path)) + 1e-300
-    scale = max(scale, _start(problem, rows, warmth * scale))
-    residual, converged, iteration = 1.0, row_count == 0, 0
+    first_gap, residual, crawl = warmth * scale, 1.0, CRAWL
+    converged, iteration = row_count == 0, 0
     while not converged and iteration < max_iterations:
-        gap, violation = _linearise(problem, rows, horizon)
-        converged = gap <= tolerance * scale and violation <= feasibility and residual * residual <= tolerance
+        if crawl == CRAWL:
+            first_gap = _start(problem, rows, first_gap * (RESTART_GROWTH if iteration else 1.0))
+            scale, residual, crawl = scale if iteration else max(scale, first_gap), 1.0, 0
+        gap, violation, penalty = _linearise(problem, rows, horizon)
+        enough = tolerance * (scale + penalty)
+        converged = gap <= enough and violation <= feasibility and residual * residual <= tolerance
         if converged or not gap < math.inf:
             break
         factor(system, problem.model, problem.law, horizon)
@@ -41,7 +48,7 @@ def interior_point(
         for corrector in (False, True):
             if corrector:
                 centring = (_gap_after(rows, length) / gap) ** 3
-                target = max(centring * gap, 0.1 * tolerance * scale) / (2 * row_count)
+                target = max(centring * gap, 0.1 * enough) / (2 * row_count)
                 _correct(rows, problem.model, target, length)
             substitute(system, problem.model, problem.law, horizon)
             follow(system, problem.law, step, 0, horizon)
@@ -49,6 +56,7 @@ def interior_point(
         length = min(1.0, 0.995 * length)
         _move(rows, path, step, horizon, length)
         residual *= 1 - length
+        crawl = crawl + 1 if length < SHORT_STEP and residual > 0.1 else 0
         iteration += 1
     follow(system, problem.free_law, path, horizon, len(path) - 1)
     penalty = 0.0
@@ -104,8 +112,8 @@ def _add_outer(M: Array, v: Array, amount: float) -> None:
 
 
 @inlined
-def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, float]:
-    """Make the model the predictor's LQR problem in dz. Return the duality gap and the worst violation."""
+def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, float, float]:
+    """Make the model the predictor's LQR problem in dz. Return the duality gap, worst violation and penalty."""
     model, path = problem.model, problem.path
     reset_model(problem.costs, problem.free_law, model, horizon)
     for t in range(horizon + 1):
@@ -114,12 +122,13 @@ def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, floa
             stage.q[i] += 2 * inner(stage.Q[i], point.x)
         for i in range(len(point.u)):
             stage.r[i] += 2 * inner(stage.R[i], point.u)
-    gap = violation = 0.0
+    gap = violation = penalty = 0.0
     for i in range(len(rows)):
         row = rows[i]
         evaluate(row, problem.hessians, path)
         gap += row.slack * row.multiplier + row.excess * row.headroom
         violation = max(violation, row.value - row.excess)
+        penalty += row.multiplier * row.excess
         row.weight = row.multiplier * row.headroom / (row.slack * row.headroom + row.excess * row.multiplier)
         row.bias, row.d_slack, row.d_excess = row.value, -row.slack, -row.excess
         add_linear(row, row.slope, row.multiplier + row.weight * row.bias, model)
@@ -128,7 +137,7 @@ def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, floa
             _add_outer(model[row.stage].R, row.slope, 0.5 * row.weight)
         else:
             _add_outer(model[row.stage].Q, row.slope, 0.5 * row.weight)
-    return gap, violation
+    return gap, violation, penalty
 
 
 @inlined

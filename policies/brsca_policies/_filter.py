@@ -1,0 +1,112 @@
+"""A safety filter: the input nearest to an agent's from which the robot can still avoid contact."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from brsca_gym._geometry.world import Array
+from brsca_gym._step import checked_action
+from brsca_policies._attachment import Attachment
+from brsca_policies._delay import Delay
+from brsca_policies._dodge import Dodge
+from brsca_policies._legs import least_change_leg
+from brsca_policies._options import Options
+from brsca_policies._scene import NO_AIM, Motion, Scene, State
+
+MAX_SOLVES = 12
+MAX_STEPS = 600
+
+
+class Guard:
+    """For one episode. It holds a backup: a checked motion that ends at rest, which it can always fall back on."""
+
+    def __init__(self, scene: Scene, options: Options) -> None:
+        self.scene, self._options = scene, options
+        self._backup, self._backup_step = NO_AIM, 0
+
+    def review(self, state: State, wanted: complex) -> complex | None:
+        """None if `wanted` is safe, or else the nearest input that is."""
+        old = self._backup[state.step - self._backup_step :]
+        if len(old):
+            state = self.scene.out_of_contact(state, complex(old[0]["position"]))
+        first = self.scene.replay(state, [wanted])
+        motion = self._after(state, first, NO_AIM) or self._after(state, first, old)
+        if motion is None:
+            # The search may show that `wanted` was safe after all, by a way that braking does not find.
+            corrected = self._corrected(state, complex(first[0]["input"]), old)
+            motion = self._after(state, first, corrected.stages)
+        self._backup, self._backup_step = (motion or corrected).stages, state.step
+        return None if motion else complex(self._backup[0]["input"])
+
+    def _after(self, state: State, first: Array, aim: Array) -> Motion | None:
+        """The first step and then the rest of `aim`, or braking, if that keeps the margin or regains it."""
+        scene, full = self.scene, self.scene.margin + self.scene.backoff / 4
+        room = scene.room(state.position, state.step, 2 * full)
+        aim = np.concatenate([first[:1], aim[1:]]) if len(aim) > 1 else first
+        motion = scene.follow(state, aim, clearance=max(min(full, room), 0.0))
+        if not motion.safe:
+            return None
+        end = complex(motion.stages[-1]["position"]), state.step + motion.safe_steps
+        return motion if room >= scene.margin or scene.room(*end, 2 * full) >= scene.margin else None
+
+    def _corrected(self, state: State, wanted: complex, old: Array) -> Motion:
+        scene, deadline = self.scene, self._options.deadline()
+        best = scene.follow(state, NO_AIM)
+        steps = min(round(1.3 * len(best.stages)) + 5, MAX_STEPS) if not scene.has_movers else len(best.stages) - 1
+        if not best.safe:
+            best = _safer(best, scene.follow(state, old))
+        if not best.safe:
+            escape = Dodge(scene, state, np.array([state.position] * 2), max(steps, 25))
+            while escape.extend():
+                pass
+            best = _safer(best, scene.follow(state, escape.trajectory()))
+        if best.safe:
+            steps = max(steps, min(len(best.stages) - 1, MAX_STEPS))
+            draft = least_change_leg(scene, state, wanted, steps).draft(self._options.solver_for(scene))
+            draft.start_from_motion(state, best.stages)
+            draft.converge(MAX_SOLVES, deadline)
+            if draft.best is not None and (nearest := scene.follow(state, draft.best)).safe:
+                return nearest
+        return best
+
+
+def _safer(motion: Motion, other: Motion) -> Motion:
+    return other if other.outlasts(motion) else motion
+
+
+class SafetyFilter(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Changes an action as little as it can so that the robot can still avoid contact within its bounds.
+
+    `info["filter_intervened"]` says whether it did, and `info["filtered_action"]` is what the env was given. The filter
+    reads the map and the measured state from the env. `margin` and `delay` are as for `BRSCAPolicy`.
+    """
+
+    def __init__(self, env: gym.Env, *, margin: float | None = None, delay: int | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, margin=margin, delay=delay)
+        super().__init__(env)
+        self._core: Any = env.unwrapped
+        self._options = Attachment(env).options("brsca", "interior-point", margin, None, delay)
+        self._guard: Guard | None = None
+        self._delay, self._world_id = Delay(0), None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        self._guard, self._delay = None, Delay(self._options.delay)
+        return super().reset(seed=seed, options=options)
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        pair, (vector, step) = checked_action(action), self._core.measurement
+        if self._guard is None or self._world_id != self._core.world_id:
+            scene, self._world_id = Scene(self._core.scenario, self._options.margin), self._core.world_id
+            self._guard = self._guard or Guard(scene, self._options)
+            self._guard.scene = scene
+        scene, scale = self._guard.scene, self._guard.scene.limits.scale
+        state = self._delay.ahead(scene, scene.state(vector, step))
+        wanted = complex(pair.real * scale.real, pair.imag * scale.imag)
+        correction = self._guard.review(state, wanted)
+        if correction is not None:
+            action = np.array([correction.real / scale.real, correction.imag / scale.imag])
+        self._delay.send(state.step, wanted if correction is None else correction)
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        info["filter_intervened"], info["filtered_action"] = correction is not None, np.array(action, float)
+        return observation, reward, terminated, truncated, info
