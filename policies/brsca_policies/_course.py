@@ -32,8 +32,15 @@ class Course:
         return max(miss, 0.0)
 
     @property
+    def crowding(self) -> float:
+        """How much further it cuts into the margin than noise would explain."""
+        if self.draft is None or self.draft.scene.margin == 0:
+            return 0.0
+        return max(self.draft.intrusion - self.draft.scene.margin / 2, 0.0)
+
+    @property
     def succeeds(self) -> bool:
-        return self.motion.safe and self.shortfall == 0
+        return self.motion.safe and self.shortfall == 0 and self.crowding == 0
 
     def restarted(self, scene: Scene, state: State) -> "Course":
         """The same course, begun later from much the same place."""
@@ -47,5 +54,5 @@ class Course:
     def beats(self, other: "Course") -> bool:
         """Safety comes first, and then progress."""
         if self.motion.safe and other.motion.safe:
-            return self.shortfall <= other.shortfall
+            return (self.shortfall, self.crowding) <= (other.shortfall, other.crowding)
         return self.motion.outlasts(other.motion)

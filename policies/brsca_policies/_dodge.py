@@ -125,7 +125,9 @@ def _hold(robot: Robot, world: World, limits: Limits, layer: Layer, parent: Reco
 @inlined
 def _score(robot: Robot, world: World, layer: Layer, parent: Record, branch: Record) -> None:
     route, vertex, duration = layer.route, parent.vertex, layer.hold * robot.dt
-    while vertex + 1 < len(route) and in_sight(world, branch.position, route[vertex + 1], robot.radius + 1e-9, True):
+    while vertex + 1 < len(route) and in_sight(
+        world, branch.position, route[vertex + 1], robot.radius + 1e-9, robot.radius + 1e-9
+    ):
         vertex += 1
     to_vertex = route[vertex] - branch.position
     distance = norm(to_vertex) + layer.remaining[vertex]

@@ -42,4 +42,4 @@ class Options:
     def roadmap_for(self, scene: Scene) -> Roadmap | None:
         if self.method == "unguided":
             return None
-        return Roadmap(scene.world, scene.robot.radius + scene.margin, scene.goal, scene.scale)
+        return Roadmap(scene, scene.world)

@@ -42,7 +42,8 @@ class Pilot:
         world_moved = self.scene.has_movers and not self._foresight and self._forecast(measured.step)
         state = self._delay.ahead(self.scene, measured)
         course = self._shifted(state, world_moved, deadline)
-        if not course.motion.safe or (state.step >= self._next_search and not self._suffices(course)):
+        new_danger = not course.motion.safe and (self.course is None or self.course.motion.safe)
+        if new_danger or (state.step >= self._next_search and not self._suffices(course)):
             course = self._searched(course, deadline)
         self.course, u = course, complex(course.motion.stages[0]["input"])
         self._delay.send(state.step, u)
@@ -63,14 +64,13 @@ class Pilot:
 
     def _shifted(self, state: State, world_moved: bool, deadline: float) -> Course:
         if self.course is None:
-            return Course(self.scene.follow(state, NO_AIM), state.step)
+            return Course(self.scene.follow(self.scene.out_of_contact(state, state.position), NO_AIM), state.step)
         old, leg, draft = self.course, self.course.leg, self.course.draft
         aim = old.motion.stages[min(state.step - old.step, len(old.motion.stages) - 1) :]
         position, velocity, _ = aim[0].item()
         error = abs(state.position - position) + self.scene.robot.inertial * abs(state.velocity - velocity)
         disturbed = world_moved or error > self.scene.backoff / 5
-        if disturbed:
-            state = self.scene.out_of_contact(state, position)
+        state = self.scene.out_of_contact(state, position) if disturbed else State(position, velocity, state.step)
         if leg is None or draft is None or state.step >= leg.end_step:
             return Course(self.scene.follow(state, aim), state.step)
         window = leg.end_step - state.step
@@ -104,8 +104,10 @@ class Pilot:
             found = found.restarted(self.scene, state)
         self._unreachable, self._late = search.unreachable, not search.finished and not found.succeeds
         self._search = search if self._late else None
-        self._next_search = state.step + (1 if self._late else STEPS_BETWEEN_SEARCHES)
-        return found if found.beats(course) else course
+        best = found if found.beats(course) else course
+        pause = STEPS_BETWEEN_SEARCHES if best.motion.safe else min(STEPS_BETWEEN_SEARCHES, best.motion.safe_steps // 4)
+        self._next_search = state.step + (1 if self._late else pause)
+        return best
 
     def _waits_at(self, then: State, now: State) -> bool:
         drift = abs(now.position - then.position) + abs(now.velocity - then.velocity)

@@ -1,5 +1,6 @@
 """A scenario as the planner needs it: arrays, natural scales, and the check of a trajectory on the true shapes."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -105,14 +106,16 @@ class Scene:
         return arc_clearance(self.world, point, 0j, 0j, time, 0.0, -math.inf, radius + enough) - radius
 
     def out_of_contact(self, state: State, expected: complex) -> State:
-        """A measured position that touches something is wrong, or the episode would be over. Pull it back."""
-        offset = state.position - expected
-        if self.room(state.position, state.step, 2 * abs(offset)) > abs(offset):
+        """A measured position that touches something is wrong, or the episode would be over. Take a free one."""
+        error = max(abs(expected - state.position), self.backoff)
+        if self.room(state.position, state.step, 2 * error) > error:
             return state
-        world, radius, now = self.world, self.robot.radius, state.step * self.robot.dt
-        for share in (1.0, 0.75, 0.5, 0.25, 0.0):
-            if nearest_obstacle(world, expected + share * offset, now, True)[0] > max(radius - 1e-9, 0.0):
-                return state._replace(position=expected + share * offset)
+        back = cmath.rect(1, cmath.phase(expected - state.position))
+        sizes = self.backoff / 100 * 2.0 ** np.arange(math.log2(200 * error / self.backoff))
+        for nudge in [0j, *(size * back * turn for size in sizes.tolist() for turn in (1, 1j, -1j, -1))]:
+            distance = nearest_obstacle(self.world, state.position + nudge, state.step * self.robot.dt, True)[0]
+            if distance > max(self.robot.radius - 1e-9, 1e-12):
+                return state._replace(position=state.position + nudge)
         return state
 
     def as_arrays(self, stages: Array) -> tuple[Array, Array]:

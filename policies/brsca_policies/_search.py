@@ -1,5 +1,6 @@
 """Planning from scratch: find routes, race BRSCA along the promising ones, and fall back on slower ways if all fail."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from brsca_policies._guide import Pace
 from brsca_policies._legs import LONGEST_WINDOW, Leg, end_at_rest, natural_pace, next_leg, paper_leg
 from brsca_policies._routes.roadmap import Roadmap
 from brsca_policies._sca.algorithm import Draft
-from brsca_policies._scene import NO_AIM, Scene, State
+from brsca_policies._scene import NO_AIM, Motion, Scene, State
 from brsca_policies.solver._methods import Solver
 
 ROUTES, DETOUR = 8, 1.25  # how many routes are timed, and how much longer than the shortest they may be
@@ -44,6 +45,14 @@ class Search:
         else:
             self.finished = True
         return self._best_course()
+
+    def first_safe(self, max_solves: int) -> Motion | None:
+        """A safe motion, if one turns up soon."""
+        for _ in itertools.islice(self._work, max_solves):
+            if any(draft.settled and draft.intrusion == 0 for _, draft in self._unchecked):
+                break
+        motion = self._best_course().motion
+        return motion if motion.safe else None
 
     def _unguided(self) -> Iterator[None]:
         leg = paper_leg(self.scene, self.state, self.scene.goal, self.scene.scenario.horizon)
@@ -76,7 +85,7 @@ class Search:
             yield self._dodging(routes[0])
             later = (state.step + scene.scenario.horizon) * scene.robot.dt
             if (parked := with_parked(scene.world, later)) is not None and not self.unreachable:
-                roadmap = Roadmap(parked, scene.robot.radius + scene.margin, scene.goal, scene.scale)
+                roadmap = Roadmap(scene, parked)
                 detours = roadmap.routes(state.position, ROUTES, DETOUR)
                 if detours and not np.array_equal(detours[0], routes[0]):
                     routes = detours

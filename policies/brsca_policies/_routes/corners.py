@@ -14,10 +14,11 @@ CORNER = np.dtype([("point", np.complex128), ("normal", np.complex128), ("spread
 
 
 @subroutine
-def in_sight(world: World, a: complex, b: complex, clearance: float, lenient: bool) -> bool:
+def in_sight(world: World, a: complex, b: complex, clearance: float, least: float) -> bool:
     """Whether the segment keeps `clearance` from all that stands still.
 
-    If `lenient`, then `a` may lie nearer to a piece than that, provided that the segment comes no nearer still.
+    Unless `least` is infinite, `a` may lie nearer to some pieces. From those the segment need only keep `least`, or as
+    much as `a` does.
     """
     still, vertices = world.bodies[0], world.vertices
     node = next_piece(world, still.first_node, still.end_node, a, b, clearance)
@@ -26,10 +27,12 @@ def in_sight(world: World, a: complex, b: complex, clearance: float, lenient: bo
         needed = clearance + piece.radius
         gap = separation(vertices, piece.first, piece.count, a, b, b, needed)[0]
         if gap < needed:
-            if not lenient:
+            if least == math.inf:
                 return False
             own = separation(vertices, piece.first, piece.count, a, a, a, needed)[0]
-            if gap < 0.999999 * own and (own > piece.radius or piece.count == 1):
+            if gap < (needed if own >= needed else min(0.999999 * own, least + piece.radius)) and (
+                own > piece.radius or piece.count == 1
+            ):
                 return False
         node = next_piece(world, node + 1, still.end_node, a, b, clearance)
     return True
@@ -80,7 +83,7 @@ def keep_free(world: World, clearance: float, corners: Array) -> int:
     """Move the corners where the robot fits to the front, and count them."""
     count = 0
     for i in range(len(corners)):
-        if in_sight(world, corners[i].point, corners[i].point, clearance, False):
+        if in_sight(world, corners[i].point, corners[i].point, clearance, math.inf):
             corners[count] = corners[i]
             count += 1
     return count

@@ -22,12 +22,9 @@ class Graph(NamedTuple):
     first_link: Array
     links: Array
     clearance: float  # that every link keeps
+    least: float  # the clearance without the margin, for leaving a start or reaching a goal inside it
+    escape: float  # the clearance of a line from such a start or goal, past the pieces that are further off
     slop: float  # how far a line from the robot or the goal may cut into a corner's polygon
-
-
-@inlined
-def is_tangent(corner: Record, line: complex, length: float, slop: float) -> bool:
-    return abs(dot(corner.normal, line)) <= corner.spread * length + slop
 
 
 @kernel
@@ -51,7 +48,7 @@ def link_corners(world: World, graph: Graph, cell_starts: Array, columns: int) -
                         dot(there.normal, line) ** 2 > there.spread**2 * square
                     ):
                         continue
-                    if in_sight(world, here.point, there.point, graph.clearance, False):
+                    if in_sight(world, here.point, there.point, graph.clearance, math.inf):
                         if count + 2 > len(graph.links):
                             return -1
                         _add_link(graph, count, i, j, norm(line))
@@ -68,21 +65,20 @@ def _add_link(graph: Graph, index: int, source: int, to: int, length: float) -> 
 
 
 @inlined
-def joins(world: World, graph: Graph, end: complex, corner: Record) -> bool:
-    """Whether a route's start or goal has a link to this corner."""
-    line = corner.point - end
-    return is_tangent(corner, line, norm(line), graph.slop) and in_sight(
-        world, end, corner.point, graph.clearance, True
-    )
+def joins(world: World, graph: Graph, end: complex, cramped: bool, corner: Record) -> bool:
+    """Whether a route's start or goal has a link to this corner. From inside the clearance, no line is tangent."""
+    line, clearance = corner.point - end, graph.escape if cramped else graph.clearance
+    tangent = abs(dot(corner.normal, line)) <= corner.spread * norm(line) + graph.slop
+    return (tangent or cramped) and in_sight(world, end, corner.point, clearance, graph.least)
 
 
 @kernel
 def spread_from_goal(world: World, graph: Graph, goal: complex, to_goal: Array, heap: Array) -> None:
     """Dijkstra's search. The heap needs room for every corner and link."""
-    size = 0
+    size, cramped = 0, not in_sight(world, goal, goal, graph.clearance, math.inf)
     for i in range(len(graph.corners)):
         way = to_goal[i]
-        way.distance, way.next, way.direct = math.inf, -1, joins(world, graph, goal, graph.corners[i])
+        way.distance, way.next, way.direct = math.inf, -1, joins(world, graph, goal, cramped, graph.corners[i])
         if way.direct:
             way.distance = norm(graph.corners[i].point - goal)
             size = push(heap, size, way.distance, i)

@@ -9,6 +9,7 @@ from brsca_gym._geometry.world import Array, World
 from brsca_policies._routes.corners import CORNER, find_corners, keep_free
 from brsca_policies._routes.graph import HEAP_ENTRY, LINK, TO_GOAL, Graph, link_corners, spread_from_goal
 from brsca_policies._routes.search import LABEL, Search, find_routes
+from brsca_policies._scene import Scene
 
 # In a room; smaller worlds shrink them. A gap is found if it has twice PAD, BULGE and the outlines' sag to spare.
 PAD = 1e-3  # m
@@ -21,9 +22,10 @@ MAX_LABELS = 4096
 class Roadmap:
     """The graph is built when first needed, and built again more thoroughly before a goal is called unreachable."""
 
-    def __init__(self, world: World, clearance: float, goal: complex, scale: float) -> None:
-        self._world, self._clearance, self._goal = world, clearance, goal
-        self._graphs = self._ever_finer_graphs(scale)
+    def __init__(self, scene: Scene, world: World) -> None:
+        self._world, self._goal = world, scene.goal
+        self._margin, self._clearance = scene.margin, scene.robot.radius + scene.margin
+        self._graphs = self._ever_finer_graphs(scene.scale)
         self._graph: Graph | None = None
         self._to_goal = np.empty(0, TO_GOAL)
 
@@ -65,7 +67,9 @@ class Roadmap:
             while len(corners) > FULLY_LINKED and cell_count > 4:
                 yield self._linked(*self._gridded(corners, cell_count, clearance), clearance, slop)
                 cell_count /= 16
-            yield self._linked(corners, np.array([0, *[len(corners)] * 4]), 2, clearance, slop)
+            yield (graph := self._linked(corners, np.array([0, *[len(corners)] * 4]), 2, clearance, slop))
+        if self._margin > 0:
+            yield graph._replace(escape=graph.least)
 
     def _corners(self, pad: float, bulge: float) -> Array:
         corners = np.empty(1024, CORNER)
@@ -90,7 +94,15 @@ class Roadmap:
     def _linked(self, corners: Array, cell_starts: Array, columns: int, clearance: float, slop: float) -> Graph:
         capacity = 32 * len(corners)
         while True:
-            graph = Graph(corners, np.full(len(corners), -1), np.empty(capacity, LINK), clearance, slop)
+            graph = Graph(
+                corners,
+                np.full(len(corners), -1),
+                np.empty(capacity, LINK),
+                clearance,
+                clearance - self._margin,
+                clearance,
+                slop,
+            )
             if (count := link_corners(self._world, graph, cell_starts, columns)) >= 0:
                 return graph._replace(links=graph.links[:count])
             capacity *= 4

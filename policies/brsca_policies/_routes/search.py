@@ -42,13 +42,15 @@ def find_routes(world: World, graph: Graph, to_goal: Array, search: Search) -> i
     """The shortest route and then others, by A* with exact distances to go. Returns how many there are."""
     start, goal, labels, corners = search.start, search.goal, search.labels, graph.corners
     shortest, first, used = math.inf, -1, 0
-    middle = scaled(start + goal, 0.5)
-    if in_sight(world, start, middle, graph.clearance, True) and in_sight(world, goal, middle, graph.clearance, True):
+    middle, cramped = scaled(start + goal, 0.5), not in_sight(world, start, start, graph.clearance, math.inf)
+    if in_sight(world, start, middle, graph.clearance, graph.least) and in_sight(
+        world, goal, middle, graph.clearance, graph.least
+    ):
         shortest = norm(goal - start)
     for i in range(len(corners)):
         length = norm(corners[i].point - start)
         total = length + to_goal[i].distance
-        if total < search.detour * shortest and joins(world, graph, start, corners[i]):
+        if total < search.detour * shortest and joins(world, graph, start, cramped, corners[i]):
             if total < shortest:
                 shortest, first = total, i
             if used < len(labels):
@@ -124,7 +126,7 @@ def _write_shortest(world: World, graph: Graph, to_goal: Array, search: Search, 
     points[0] = search.start
     while True:
         point = search.goal if corner < 0 else graph.corners[corner].point
-        while count > 1 and in_sight(world, points[count - 2], point, graph.clearance, False):
+        while count > 1 and in_sight(world, points[count - 2], point, graph.clearance, math.inf):
             count -= 1
         points[count] = point
         count += 1

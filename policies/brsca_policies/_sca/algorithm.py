@@ -30,7 +30,7 @@ class Draft:
         self.problem = problem._replace(path=problem.path.copy())
         self.sketch: Sketch = new_sketch(setting.copy(), len(problem.path) - 1, scene.most_faces)
         self.origin = complex(setting[0]["origin"])
-        self.iterations = 0
+        self.iterations, self._penalty_rate = 0, float(setting[0]["penalty"])
         self._reference_moved: bool
         self._restart(gain=COLD_GAIN)
 
@@ -109,6 +109,7 @@ class Draft:
     def _restart(self, gain: float) -> None:
         self.best: Array | None = None  # STAGE
         self.merit = self.latest_cost = math.inf
+        self.intrusion = 0.0  # the distances by which `best` crosses its fences, added up
         self.gain = gain  # the share by which the merit last fell, or is thought to fall next
         self.finished = self.settled = False
         self._reference_moved, self._solves = True, 0
@@ -136,6 +137,7 @@ class Draft:
         if merit < self.merit:
             self.merit, self.best = merit, self.problem.path.view(STAGE).copy()
             self.best["position"] += self.origin
+            self.intrusion = penalty / self._penalty_rate
 
     def _move_reference(self, *, unsafe: bool) -> None:
         refer_to_path(self.sketch, self.problem.path)
