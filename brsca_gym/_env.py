@@ -195,11 +195,7 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
         if keys := {key for key in ("goal", "obstacles") if getattr(new, key) != getattr(old, key)}:
             before = old.model_dump(mode="json", include=keys, exclude_none=True)
             self._world_changes.append({"step": self._step, "before": before})
-            lidar = self._sensors.lidar
-            self._scenario, self._world, self._rules = new, new._world, make_rules(new)
-            self._sensors = make_sensors(new, self._world, self._limits, len(lidar.rays), lidar.reach)
-            prime_sensors(self._world, self._limits, self._sensors)
-            self._note_new_world()
+            self._enter(new)
         return self._observe()
 
     def set_state(self, state: Any) -> np.ndarray:
@@ -259,6 +255,13 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
             "pushes": self._pushes.copy(),
         }
         return {name: value for name, value in conditions.items() if value}
+
+    def _enter(self, scenario: Scenario) -> None:
+        lidar = self._sensors.lidar
+        self._scenario, self._world, self._rules = scenario, scenario._world, make_rules(scenario)
+        self._sensors = make_sensors(scenario, self._world, self._limits, len(lidar.rays), lidar.reach)
+        prime_sensors(self._world, self._limits, self._sensors)
+        self._note_new_world()
 
     def _note_new_world(self) -> None:
         self._world_id, self._picture_is_stale = uuid.uuid4().int, True

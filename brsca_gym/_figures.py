@@ -1,5 +1,7 @@
 """The static figure of a plan or an episode: its path, its speed, and its inputs against their bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -15,8 +17,22 @@ from brsca_gym._shapes import displacement, outline
 _POINTS_PER_STEP = 6
 
 
+class Underlay(NamedTuple):
+    """Another run, drawn faintly for comparison."""
+
+    name: str
+    scenario: Scenario
+    states: np.ndarray
+    inputs: np.ndarray
+
+
 def trajectory_figure(
-    scenario: Scenario, states: np.ndarray, inputs: np.ndarray, title: str, history: History | None = None
+    scenario: Scenario,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    title: str,
+    history: History | None = None,
+    under: Underlay | None = None,
 ) -> Figure:
     """Draw `states` (k + 1, n) and `inputs` (k, 2). The title is shown as it is written."""
     history = history or History()
@@ -32,6 +48,9 @@ def trajectory_figure(
     _draw_path(axes["path"], scenario, states, history.felt(inputs), history.departures(states))
     _mark_events(axes["path"], states, history)
     _draw_speed(axes["speed"], scenario, states, history.felt(inputs))
+    if under is not None:
+        axes["path"].plot(*under.states[:, :2].T, "--", color=scene.PLAN, label=under.name.replace("$", r"\$"))
+        _draw_speed(axes["speed"], under.scenario, under.states, under.inputs, scene.PLAN)
     for axis, name in enumerate("xy"):
         _draw_input(axes[name], scenario, inputs, axis)
         axes[name].sharex(axes["speed"])
@@ -97,13 +116,16 @@ def _draw_path(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.nd
             axes.add_patch(Circle(position, scenario.robot.radius, color=scene.PATH, alpha=0.18, linewidth=0))
 
 
-def _draw_speed(axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray) -> None:
+def _draw_speed(
+    axes: Axes, scenario: Scenario, states: np.ndarray, inputs: np.ndarray, color: str = scene.PATH
+) -> None:
     times = np.arange(len(states)) * scenario.robot.dt
     if states.shape[1] > 2:
-        axes.plot(times, np.hypot(*states[:, 2:].T), color=scene.PATH)
+        axes.plot(times, np.hypot(*states[:, 2:].T), color=color)
     else:
-        axes.stairs(np.hypot(*inputs.T), times, baseline=None, color=scene.PATH, linewidth=1.5)
+        axes.stairs(np.hypot(*inputs.T), times, baseline=None, color=color, linewidth=1.5)
     axes.set_ylabel("speed (m/s)")
+    axes.autoscale(axis="y")
     axes.set_ylim(bottom=0)
     axes.margins(x=0)
 

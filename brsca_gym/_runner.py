@@ -30,46 +30,61 @@ def run_episode(
     The episode holds true states and applied inputs, whatever wrappers do to observations and rewards. Its `details`
     hold `decision_times` (s, one a step) and the counts `clipped_steps` and `speed_limited_steps`, and any noise,
     delay, pushes and changes of the world. `on_step` may call `change_world` or `set_state`, and the policy sees it.
+    On a robot, an exception or Ctrl-C stops it and ends the episode as `aborted`, with the reason.
     """
     observation, info = env.reset(seed=seed)
     core: Any = env.unwrapped
     start = info["state"]
     steps: list[dict[str, Any]] = []
-    decision_times = []
-    memory, ended = None, False
-    while not ended:
-        first = np.array([not steps])
-        asked = time.perf_counter()
-        action, memory = policy.predict(observation, state=memory, episode_start=first, deterministic=True)
-        decision_times.append(time.perf_counter() - asked)
-        observation, _, terminated, truncated, info = env.step(action)
-        steps.append(info)
-        ended = terminated or truncated
-        if on_step is not None and not ended:
-            events = len(core._world_changes), len(core._pushes)
-            on_step(info)
-            if events != (len(core._world_changes), len(core._pushes)):
-                observation = _observe_again(env)
-    scenario, conditions = core.scenario, core._conditions()
-    if on_step is not None:
+    decision_times: list[float] = []
+    memory, ended, aborted = None, False, ""
+    try:
+        while not ended:
+            first = np.array([not steps])
+            asked = time.perf_counter()
+            action, memory = policy.predict(observation, state=memory, episode_start=first, deterministic=True)
+            decision_times.append(time.perf_counter() - asked)
+            observation, _, terminated, truncated, info = env.step(action)
+            steps.append(info)
+            ended = terminated or truncated
+            if on_step is not None and not ended:
+                events = len(core._world_changes), len(core._pushes)
+                on_step(info)
+                if events != (len(core._world_changes), len(core._pushes)):
+                    observation = _observe_again(env)
+    except (Exception, KeyboardInterrupt) as error:
+        if not hasattr(core, "abort"):
+            raise
+        aborted = core.abort(
+            f"the policy raised {error!r}" if isinstance(error, Exception) else "interrupted by Ctrl-C"
+        )
+    episode = episode_from(core, start, steps, seed, aborted=aborted, decision_times=decision_times)
+    if on_step is not None and ended:
         on_step(info)  # what it changes now is no part of the episode
-    if "disturbance" in info:
-        conditions["disturbances"] = [step["disturbance"].tolist() for step in steps]
-    if "filter_intervened" in info:
-        conditions["filtered_steps"] = sum(step["filter_intervened"] for step in steps)
+    return episode
+
+
+def episode_from(
+    core: Any, start: np.ndarray, steps: list[dict[str, Any]], seed: int | None, *, aborted: str = "", **details: Any
+) -> Episode:
+    """The episode that these infos describe, so far."""
+    last = steps[-1] if steps else {}
+    aborted = aborted or last.get("aborted", "")
+    details["clipped_steps"] = sum(step["input_clipped"] for step in steps)
+    details["speed_limited_steps"] = sum(step["speed_limited"] for step in steps)
+    if "disturbance" in last:
+        details["disturbances"] = [step["disturbance"].tolist() for step in steps]
+    if "filter_intervened" in last:
+        details["filtered_steps"] = sum(step["filter_intervened"] for step in steps)
     return Episode(
-        scenario=scenario,
-        status=_status(info),
+        scenario=core.scenario,
+        status=EpisodeStatus.ABORTED if aborted else _status(last),
         states=np.array([start, *(step["state"] for step in steps)]),
-        inputs=np.array([step["input"] for step in steps]),
-        cost=sum(step["stage_cost"] for step in steps),
+        inputs=np.array([step["input"] for step in steps]).reshape(-1, 2),
+        cost=float(sum(step["stage_cost"] for step in steps)),
+        reason=aborted,
         seed=seed,
-        details={
-            "clipped_steps": sum(step["input_clipped"] for step in steps),
-            "speed_limited_steps": sum(step["speed_limited"] for step in steps),
-            "decision_times": decision_times,
-            **conditions,
-        },
+        details=details | core._conditions(),
     )
 
 

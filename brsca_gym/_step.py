@@ -130,10 +130,15 @@ def advance(
         arrived = arrived and norm(velocity) <= rules.speed_tolerance
 
     observe(world, limits, sensors, state, step + 1, observation)
-    # Contact is charged the ceiling for each step that it skips, and for a whole episode more.
-    charge = rules.cost_ceiling * (max(rules.max_steps - step, 0) + rules.max_steps) if collided else stage_cost
+    charge = contact_charge(rules, step) if collided else stage_cost
     clipped, slowed = _differ(requested, allowed, limits.scale), _differ(allowed, u, limits.scale)
     return Outcome(u, stage_cost, -charge, clipped, slowed, collided, arrived)
+
+
+@kernel
+def contact_charge(rules: Rules, step: int) -> float:
+    """The ceiling for each step that contact skips, and for a whole episode more."""
+    return rules.cost_ceiling * (max(rules.max_steps - step, 0) + rules.max_steps)
 
 
 @inlined

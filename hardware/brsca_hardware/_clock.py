@@ -4,7 +4,7 @@ from collections import deque
 
 
 class RemoteClock:
-    """The packet that took the least time lately sets the offset. The window lets the other clock run at its own rate."""
+    """The packet that took the least time lately sets the offset. The window lets the two clocks' rates differ."""
 
     def __init__(self, window: float = 1.0) -> None:
         self._window = window

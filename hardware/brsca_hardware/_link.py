@@ -56,7 +56,7 @@ class Drive(Link):
     response_time = 0.08
     """The time constant, in seconds, with which the base follows a velocity."""
 
-    def arm(self) -> None:  # noqa: B027
+    def arm(self) -> None:
         """Allow motion, before the first `send` of an episode. It may block for a second."""
 
     @abstractmethod
@@ -64,5 +64,5 @@ class Drive(Link):
         """Command m/s and anticlockwise rad/s, without blocking. It is called 50 times a second."""
 
     def stop(self) -> None:
-        """Command a stop, without blocking. It is called 50 times a second for most of a second, even after a failure."""
+        """Command a stop, without blocking. It is called 50 times in a second, even after a failure."""
         self.send(0.0, 0.0, 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from brsca_gym._scenario import Scenario
 from brsca_policies._options import Options
+from brsca_policies._warmup import warm_up
 from brsca_policies.solver._methods import Solver
 
 
@@ -30,13 +31,16 @@ class Attachment:
         self, method: str, solver: str | Solver, margin: float | None, time_budget: float | None, delay: int | None
     ) -> Options:
         """What the user left as None is what the env suggests for its noise, delay and pace."""
-        return Options(
+        options = Options(
             method,
             solver,
             max(self.read("suggested_margin")) if margin is None else margin,
             self.read("suggested_time_budget")[0] if time_budget is None else time_budget,
             self.read("action_delay")[0] if delay is None else delay,
         )
+        if options.time_budget is not None:
+            warm_up(solver)
+        return options
 
     def scenario(self, index: int) -> Scenario:
         if self._single:

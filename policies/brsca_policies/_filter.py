@@ -1,6 +1,5 @@
 """A safety filter: the input nearest to an agent's from which the robot can still avoid contact."""
 
-import math
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -37,7 +36,10 @@ class Guard:
         """None if `wanted` is safe, or else the nearest input that is."""
         if self._backup is NO_AIM:
             # A plan to the goal is the first backup: a fast and skilful agent may need one that stopping cannot give.
-            self._backup, self._backup_step = self._search(state).run(math.inf).motion.stages, state.step
+            self._backup, self._backup_step = (
+                self._search(state).run(self._options.deadline()).motion.stages,
+                state.step,
+            )
         old = self._backup[state.step - self._backup_step :]
         if len(old):
             state = self.scene.out_of_contact(state, complex(old[0]["position"]))

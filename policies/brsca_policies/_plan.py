@@ -23,6 +23,7 @@ from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, SPEED_COLUMN
 from brsca_policies._scene import Scene
 from brsca_policies._search import Search
 from brsca_policies._status import PlanStatus, verdict
+from brsca_policies._warmup import warm_up
 from brsca_policies.solver._lqr import feedback_gains, feedforward
 from brsca_policies.solver._methods import Solver
 
@@ -111,6 +112,8 @@ def plan(
     clearance to keep beyond the robot's radius. After `time_budget` (s) the best safe plan so far is returned.
     """
     options, scenario = Options(method, solver, margin, time_budget), load_scenario(scenario)
+    if time_budget is not None:
+        warm_up(solver)
     began, deadline = time.perf_counter(), options.deadline()
     scene, horizon = Scene(scenario, float(margin)), scenario.horizon
     search = Search(scene, options.roadmap_for(scene), options.solver_for(scene), scene.start())

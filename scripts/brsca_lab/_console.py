@@ -1,6 +1,8 @@
 """How commands speak: exit statuses, errors, and the options that several share."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -17,10 +19,22 @@ OutOption = Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save 
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save a figure: PNG, JPEG, SVG or PDF.")]
 VideoOption = Annotated[Path | None, typer.Option(metavar="FILE.gif", help="Save an animation.")]
 WindowOption = Annotated[bool, typer.Option("--window", help="Watch in a window, in real time.")]
+PoseOption = Annotated[str | None, typer.Option(metavar="URL", help="A camera for the robot's pose: ssl-vision://...")]
 
 
 class BadInput(Exception):
     """Something that the user can mend. The message says what and how, and is all that is shown."""
+
+
+@contextmanager
+def link_errors() -> Iterator[None]:
+    """A URL that is wrong, or a robot that does not answer or stands in the wrong place, is the user's to mend."""
+    from brsca_hardware import LinkError
+
+    try:
+        yield
+    except (LinkError, ValueError) as error:
+        raise BadInput(str(error)) from error
 
 
 def say(text: str) -> None:

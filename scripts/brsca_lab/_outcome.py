@@ -44,6 +44,9 @@ def announce(source: str, outcome: Outcome) -> str:
     for what, events in (("the world changed", history.world_changes), ("the robot was pushed", history.pushes)):
         if events:
             say(f"{what} at step {events[0].step}" + f", and {len(events) - 1} more time(s)" * (len(events) > 1))
+    if timing := getattr(outcome, "details", {}).get("hardware", {}).get("timing"):
+        jitter = f"{1000 * timing['jitter_median']:.2f} ms at the median and {1000 * timing['jitter_max']:.2f} at worst"
+        say(f"on a robot: {timing['missed_deadlines']} deadlines missed; jitter {jitter}")
     return headline
 
 

@@ -41,12 +41,15 @@ def save(path: Path | None, write: Callable[[Path], object]) -> None:
         say(f"saved {path}")
 
 
-def save_plot(path: Path | None, outcome: Outcome, title: str) -> None:
+def save_plot(path: Path | None, outcome: Outcome, title: str, under: tuple[str, Outcome] | None = None) -> None:
     def write(path: Path) -> None:
-        from brsca_gym._figures import trajectory_figure
+        from brsca_gym._figures import Underlay, trajectory_figure
 
         with atomic_write(path) as picture:
-            figure = trajectory_figure(outcome.scenario, outcome.states, outcome.inputs, title, history_of(outcome))
+            other = under and Underlay(under[0], under[1].scenario, under[1].states, under[1].inputs)
+            figure = trajectory_figure(
+                outcome.scenario, outcome.states, outcome.inputs, title, history_of(outcome), other
+            )
             figure.savefig(picture)
 
     save(path, write)

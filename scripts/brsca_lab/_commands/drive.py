@@ -1,21 +1,24 @@
 """`brsca plan`, `run` and `replay`."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from brsca_lab._console import (
     DONE,
     FELL_SHORT,
+    BadInput,
     OutOption,
     PlotOption,
+    PoseOption,
     ScenarioArgument,
     SeedOption,
     VideoOption,
     WindowOption,
+    link_errors,
     say,
 )
 
@@ -115,6 +118,10 @@ def run(
     ] = "0",
     delay: Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")] = 0,
     filtered: Annotated[bool, typer.Option("--filter", help="Pass each action through the safety filter.")] = False,
+    robot: Annotated[
+        str | None, typer.Option(metavar="URL", help="Drive this robot in place of the simulator.")
+    ] = None,
+    pose: PoseOption = None,
 ) -> int:
     """Drive the robot through one episode, in closed loop."""
     from dataclasses import replace
@@ -138,14 +145,24 @@ def run(
     scenario = resolve_scenario(source, seed, start=start, goal=goal)
     check_outputs(source, out=out, plot=plot, video=video)
 
-    env = gym.make(
-        "brsca_gym:BRSCA-v0",
-        scenario=scenario,
-        render_mode="rgb_array" if video or window else None,
-        process_noise=process_noise,
-        observation_noise=deviations,
-        action_delay=delay,
-    )
+    env: gym.Env
+    render_mode = "rgb_array" if video or window else None
+    if robot is None:
+        if pose is not None:
+            raise BadInput("--pose is for a real robot; give --robot too.")
+        imperfections: dict[str, Any] = {
+            "process_noise": process_noise,
+            "observation_noise": deviations,
+            "action_delay": delay,
+        }
+        env = gym.make("brsca_gym:BRSCA-v0", scenario=scenario, render_mode=render_mode, **imperfections)
+    else:
+        if process_noise or delay or observation_noise != "0":
+            raise BadInput("noise and delay are for the simulator; with --robot, leave them out.")
+        from brsca_hardware import HardwareEnv
+
+        with link_errors():
+            env = HardwareEnv(scenario, robot, pose=pose, log=out, render_mode=render_mode)
     if filtered:
         from brsca_policies import SafetyFilter
 
@@ -155,15 +172,16 @@ def run(
 
         film = Film(scenario.robot.dt, record=video is not None, window=window)
         env = Filmed(env, film)
-    with env:
+    with link_errors() if robot else nullcontext(), env:
         driver = make_policy(env)
         episode = run_episode(env, driver, seed=seed)
     episode = replace(episode, details={**episode.details, "policy": {"name": policy, **options}})
     if episode.status != "arrived":
         episode = replace(episode, reason=episode.reason or last_words(driver))
     headline = announce(source, episode)
-    say(f"median decision {1000 * median(episode.details['decision_times']):.2f} ms")
-    if filtered:
+    if times := episode.details["decision_times"]:
+        say(f"median decision {1000 * median(times):.2f} ms")
+    if "filtered_steps" in episode.details:
         say(f"the filter changed {episode.details['filtered_steps']} of {len(episode.inputs)} actions")
     save(out, episode.save)
     save_plot(plot, episode, headline)
@@ -178,6 +196,9 @@ def replay(
     plot: PlotOption = None,
     video: VideoOption = None,
     window: WindowOption = False,
+    over: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it over another result, such as the simulated run.")
+    ] = None,
 ) -> int:
     """Show a saved plan or episode, and check that its states follow from its inputs."""
     from brsca_gym._results import load_result
@@ -186,13 +207,17 @@ def replay(
     from brsca_lab._outputs import check_outputs, save, save_plot
 
     with scenario_errors():
-        result = load_result(file)
+        result, under = load_result(file), over and load_result(over)
+    if over and not plot:
+        raise BadInput("--over draws into the figure; give --plot too.")
     check_outputs(file, plot=plot, video=video)
 
     headline = announce(str(file), result)
-    fault = inconsistency(result)
-    say(fault or "the states follow from the inputs")
-    save_plot(plot, result, headline)
+    fault = None
+    if "hardware" not in result.details:  # a robot's states are measured, and follow no model
+        fault = inconsistency(result)
+        say(fault or "the states follow from the inputs")
+    save_plot(plot, result, headline, (over.name, under) if over and under else None)
     if video or window:
         from brsca_lab._film import Film, film_result
 

@@ -1,0 +1,244 @@
+"""The simulator's interface, on a real robot."""
+
+import atexit
+import gc
+import math
+import os
+import threading
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from brsca_gym._env import BRSCAEnv
+from brsca_gym._geometry.queries import arc_touches
+from brsca_gym._loading import ScenarioSource, load_scenario
+from brsca_gym._runner import episode_from
+from brsca_gym._scenario import Scenario
+from brsca_gym._shapes import outline
+from brsca_gym._step import advance, checked_action, contact_charge
+from brsca_hardware._connecting import links_for
+from brsca_hardware._exits import ExitGuard
+from brsca_hardware._link import Drive, Link
+from brsca_hardware._pacing import Pacer
+from brsca_hardware._supervisor import Fence, Setpoint, Supervisor, clamp
+
+DEFAULT_MAX_SPEED = 1.0  # m/s on each axis
+MARGIN = 0.06  # m
+PATIENCE = 0.3  # s for which a step may be overdue
+WIND_UP = 0.3  # m/s by which the command may run ahead of a robot that does not follow
+ARRIVAL_SHARE = 0.7  # of the goal's tolerance, so that the true state is within it when the estimate says so
+OPEN_ARENA = 1.0  # m around everything in a scenario without walls
+
+
+class HardwareEnv(BRSCAEnv):
+    """`robot` and `pose` are URLs or links of your own. The scenario's obstacles are the map; nothing senses them.
+
+    `max_speed` (m/s on each axis) defaults to the scenario's, or else to 1. Each episode's result is written to `log`.
+    Without one, only an aborted episode is written, to the folder `brsca-rollouts`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        robot: str | Drive,
+        *,
+        pose: str | Link | None = None,
+        max_speed: float | None = None,
+        log: str | os.PathLike[str] | None = None,
+        render_mode: str | None = None,
+        lidar_rays: int = 32,
+        lidar_range: float = 3.0,
+    ) -> None:
+        self._task = _with_speed_limit(load_scenario(scenario), max_speed)
+        super().__init__(self._task, render_mode=render_mode, lidar_rays=lidar_rays, lidar_range=lidar_range)
+        self._log = None if log is None else Path(log).expanduser().absolute()
+        self._steps: list[dict[str, Any]] = []
+        self._pacer: Pacer | None = None
+        self._command, self._reason = 0j, ""
+        self._seed: int | None = None
+        self._writer: threading.Thread | None = None
+        self._exits = ExitGuard(self._abort_and_wait)
+        self._supervisor = Supervisor(*links_for(robot, pose), complex(*self._task.start[:2]), _fence(self._task))
+        self._supervisor.on_fault = self._on_fault
+        atexit.register(self.close)
+
+    @property
+    def suggested_margin(self) -> float:
+        return MARGIN
+
+    @property
+    def suggested_time_budget(self) -> float:
+        return self._rules.dt / 3
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start from where the robot is, without moving it. It is armed by the first step."""
+        self._abort_and_wait("reset() was called in mid-episode")
+        pose = self._supervisor.locate()
+        self._enter(self._task.replace(start=[pose.x, pose.y]))
+        self._start, self._world_changes = np.array(self.scenario.start), []
+        observation, info = super().reset(seed=seed, options=options)
+        self._seed, self._steps, self._pacer, self._command, self._reason = seed, [], None, 0j, ""
+        self._touches(self._start, self._start, 0.0)  # after these, nothing is left to compile once armed
+        self._simulate(0j)
+        contact_charge(self._rules, 0)
+        return observation, info
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        self._present_state("step()")
+        if self._ended:
+            raise gym.error.ResetNeeded("the episode has ended and the robot is stopped; call reset()")
+        try:
+            outcome = self._simulate(checked_action(action))
+        except ValueError as error:
+            self.abort(f"the policy gave a bad action: {error}")
+            raise
+        pacer = self._pacer or self._arm()
+        if self._supervisor.armed:
+            self._steer(outcome.input)
+            pacer.wait()
+        before, now = self._steps[-1]["state"] if self._steps else self._start, time.monotonic()
+        # The policy sees the state in which its next action will take effect.
+        state, self._state = self._estimate(now), self._estimate(now + self._supervisor.command_delay)
+        collided = not self._reason and self._touches(before, state, self._step * self._rules.dt)
+        if collided and not _inside(self._supervisor.fence, state):
+            collided = False
+            self.abort(f"the robot left the arena, at ({state[0]:.2f}, {state[1]:.2f})")
+        reason, self._step = self._reason, self._step + 1
+        arrived = not (collided or reason) and self._has_arrived(state) and self._has_arrived(self._state)
+        info = {
+            "state": state,
+            "is_success": arrived,
+            "cost": float(collided),
+            "input": np.array((outcome.input.real, outcome.input.imag)),
+            "input_clipped": outcome.input_clipped,
+            "speed_limited": outcome.speed_limited,
+            "stage_cost": outcome.stage_cost,
+        } | ({"aborted": reason} if reason else {})
+        terminated = collided or arrived
+        truncated = not terminated and (bool(reason) or self._step >= self._rules.max_steps)
+        self._steps.append(info | {"state": state.copy()})
+        if terminated or truncated:
+            self._finish()
+        if self.render_mode is not None:
+            self._show(state)
+        reward = -contact_charge(self._rules, self._step - 1) if collided else -outcome.stage_cost
+        return self._observe(), reward, terminated, truncated, info
+
+    def abort(self, reason: str) -> str:
+        """Stop the robot and end the episode as `aborted`, from any thread. Returns the first reason that was given."""
+        self._supervisor.halt(reason)
+        self._reason = self._reason or reason
+        return self._reason
+
+    def set_state(self, state: Any) -> np.ndarray:
+        raise NotImplementedError("a real robot cannot be put in a state; move it, and call reset()")
+
+    def close(self) -> None:
+        self._abort_and_wait("the env was closed in mid-episode")
+        self._supervisor.close()
+        self._exits.remove()
+        atexit.unregister(self.close)
+        super().close()
+
+    def _arm(self) -> Pacer:
+        if not self._reason:
+            gc.freeze()  # a full collection of all that is loaded would take several steps
+            self._exits.install()
+            self._supervisor.arm(PATIENCE)
+        self._pacer = Pacer(self._rules.dt)
+        return self._pacer
+
+    def _simulate(self, action: complex) -> Any:
+        """What the simulator would make of this action."""
+        state, observation = self._present_state("step()").copy(), np.empty(self._observation_size, np.float32)
+        return advance(
+            self._rules, self._world, self._limits, self._sensors, state, self._step, action, 0j, observation
+        )
+
+    def _steer(self, u: complex) -> None:
+        now, dt, state = time.monotonic(), self._rules.dt, self._present_state("step()")
+        if len(state) == 2:
+            self._supervisor.steer(Setpoint(now, now + dt + PATIENCE, u))
+            return
+        velocity = complex(state[2], state[3])
+        lead = self._command - velocity
+        self._command = velocity + complex(clamp(lead.real, WIND_UP), clamp(lead.imag, WIND_UP))
+        self._supervisor.steer(Setpoint(now, now + dt + PATIENCE, self._command, u, dt))
+        self._command += u * dt
+
+    def _estimate(self, when: float) -> np.ndarray:
+        position, velocity = self._supervisor.estimate(when)
+        return np.array([position.real, position.imag, velocity.real, velocity.imag][: len(self._start)])
+
+    def _touches(self, before: np.ndarray, after: np.ndarray, since: float) -> bool:
+        start, dt = complex(*before[:2]), self._rules.dt
+        return arc_touches(self._world, start, (complex(*after[:2]) - start) / dt, 0j, since, dt, self._rules.radius)
+
+    def _has_arrived(self, state: np.ndarray) -> bool:
+        near = abs(complex(*state[:2]) - self._rules.goal) <= ARRIVAL_SHARE * self._rules.position_tolerance
+        return near and math.hypot(*state[2:]) <= ARRIVAL_SHARE * self._rules.speed_tolerance
+
+    def _conditions(self) -> dict[str, Any]:
+        timing = self._pacer.statistics() if self._pacer else {}
+        return super()._conditions() | {"hardware": {"timing": timing, "link": self._supervisor.statistics()}}
+
+    def _on_fault(self) -> None:
+        """The log is written at once, as the policy may never return; and elsewhere, as the stop must not wait."""
+        self._reason = self._reason or self._supervisor.fault
+        self._writer = threading.Thread(target=self._save, name="brsca-log")
+        try:
+            self._writer.start()
+        except RuntimeError:  # the interpreter is shutting down
+            self._writer = None
+            self._save()
+
+    def _finish(self) -> None:
+        self._ended = True
+        self._supervisor.halt()
+        gc.unfreeze()
+        if self._writer is not None:
+            self._writer.join()
+        if not self._reason:
+            self._save()
+
+    def _abort_and_wait(self, reason: str) -> None:
+        self._supervisor.halt(reason)
+        self._supervisor.wait_until_stopped()
+        if self._writer is not None:
+            self._writer.join()
+        gc.unfreeze()
+
+    def _save(self) -> None:
+        path = self._log
+        if path is None and self._reason:
+            path = Path("brsca-rollouts", f"{datetime.now():%Y%m%d-%H%M%S-%f}.json")
+        if path is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            episode_from(self, self._start, self._steps.copy(), self._seed, aborted=self._reason).save(path)
+
+
+def _with_speed_limit(scenario: Scenario, max_speed: float | None) -> Scenario:
+    """The policy has to know the cap, so it becomes part of the scenario."""
+    if max_speed is not None and not (isinstance(max_speed, int | float) and 0 < max_speed < math.inf):
+        raise ValueError(f"max_speed is {max_speed!r}; give a speed in m/s above 0")
+    limit = min(filter(None, (max_speed, scenario.robot.max_speed)), default=DEFAULT_MAX_SPEED)
+    return scenario.replace(robot=scenario.robot.model_dump() | {"max_speed": limit}, start=scenario.start[:2])
+
+
+def _fence(scenario: Scenario) -> Fence:
+    speed, walls = scenario.robot.max_speed or DEFAULT_MAX_SPEED, scenario.workspace
+    if walls is not None:
+        inset = scenario.robot.radius * (1 + 1j)
+        return Fence(complex(*walls.min) + inset, complex(*walls.max) - inset, speed)
+    points = np.vstack([scenario.start[:2], scenario.goal, *map(outline, scenario.obstacles)])
+    return Fence(complex(*points.min(axis=0) - OPEN_ARENA), complex(*points.max(axis=0) + OPEN_ARENA), speed)
+
+
+def _inside(fence: Fence, state: np.ndarray) -> bool:
+    return bool(fence.low.real <= state[0] <= fence.high.real and fence.low.imag <= state[1] <= fence.high.imag)
