@@ -77,6 +77,8 @@ class _Terminal:
         self.name = os.ttyname(self._hosts)
         if link:
             try:
+                if link.is_symlink() and link.readlink().parent == Path(self.name).parent:
+                    link.unlink()  # left by an emulator that was killed
                 link.symlink_to(self.name)
             except OSError as error:
                 self.close()

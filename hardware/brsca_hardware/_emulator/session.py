@@ -71,6 +71,8 @@ class Session:
     def _expire(self, now: int) -> None:
         if elapsed(now, self._commanded) >= self._lifetime:
             self._velocity = REST
+        if WRAP // 4 <= elapsed(now, self._pose_clock) < WRAP // 2:
+            self._pose_flags = 0  # before its age wraps and it looks new
         if self._session and elapsed(now, self._heard) >= SESSION_TIMEOUT:
             self._session = 0
             self.disarm()
