@@ -1,12 +1,14 @@
 """How commands speak: exit statuses, errors, and the options that several share."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
+
+Item = TypeVar("Item")
 
 DONE, FELL_SHORT, BAD_INPUT = 0, 1, 2
 
@@ -41,6 +43,15 @@ def say(text: str) -> None:
     # A file's name may hold what the terminal's encoding does not.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def progress(items: Iterable[Item], doing: str, total: int) -> Iterable[Item]:
+    """A bar on a terminal. It is drawn between items only, so that no thread disturbs a timing."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    return track(items, doing, total, console=console, auto_refresh=False, disable=not console.is_terminal)
 
 
 def warn(text: str) -> None:

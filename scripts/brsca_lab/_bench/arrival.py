@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from brsca_lab._bench.trials import Record, Trial, run
+from brsca_lab._table import markdown_table
 
 _HEADS = ("suite", "episodes", "arrived", "touched", "timed out", "steps out of bounds", "median ms", "p99 ms")
 
@@ -28,12 +29,8 @@ def report(records: Sequence[Record]) -> str:
     names = dict.fromkeys(record.row for record in records)
     rows = [[*_HEADS, "filtered", "BARN score"], *(_row(n, [r for r in records if r.row == n]) for n in names)]
     columns = [column for column in zip(*rows, strict=True) if column[0] in _HEADS or set(column[1:]) - {"-"}]
-    padded = []
-    for head, *cells in columns:
-        width = max(map(len, [head, *cells]))
-        align, rule = ("<", "-" * width) if head == "suite" else (">", "-" * (width - 1) + ":")
-        padded.append([f"{cell:{align}{width}}" for cell in (head, rule, *cells)])
-    lines = [f"| {' | '.join(row)} |" for row in zip(*padded, strict=True)]
+    heads, *cells = zip(*columns, strict=True)
+    lines = [markdown_table([dict(zip(heads, row, strict=True)) for row in cells])]
     if any(record.interventions is not None for record in records):
         lines += ["", "Behind the filter only contact is a failure, and times include the env's step."]
     if any(record.score is not None for record in records):

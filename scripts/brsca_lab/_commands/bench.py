@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from brsca_lab._console import DONE, FELL_SHORT, BadInput, say, warn
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, progress, say, warn
 
 if TYPE_CHECKING:
     from brsca_lab._bench.trials import Trial
@@ -31,19 +31,13 @@ def speed(
     """Time a cold plan against FATROP through CasADi, on one core."""
     if find_spec("casadi") is None:
         raise BadInput("the benchmark needs CasADi; in the checkout, run: pip install -e '.[peers]'")
-    from rich.console import Console
-    from rich.progress import track
-
     from brsca_lab._bench.circles import circle_scene
     from brsca_lab._bench.speed import Source, one_core, race, report
 
     sources: list[Source] = [*_case_files(cases)] if cases else [circle_scene(seed + k) for k in range(scenes)]
-    console = Console(stderr=True)
     with one_core():
         race(circle_scene(seed + scenes), repeats=1)  # loads the code of both, on a scene that is not timed
-        # With auto_refresh, a thread would redraw the bar while the clock runs.
-        shown = track(sources, "Timing", console=console, auto_refresh=False, disable=not console.is_terminal)
-        races = [race(source, repeats) for source in shown]
+        races = [race(source, repeats) for source in progress(sources, "Timing", len(sources))]
     say(report(races))
     return DONE
 
@@ -67,21 +61,37 @@ def arrival(
     workers: Annotated[int, typer.Option(min=1, metavar="N", help="Processes. More may slow each decision.")] = 1,
 ) -> int:
     """Count arrivals and contacts in closed loop. Exits with 1 if an episode fails; Ctrl-C prints what there is."""
-    from rich.console import Console
-    from rich.progress import track
-
     from brsca_lab._bench.arrival import report, run_all
 
     trials = _trials(suites or [], episodes, {"barn": barn, "pedestrians": pedestrians, "cases": cases})
-    console, records = Console(stderr=True), []
+    records = []
     with suppress(KeyboardInterrupt), closing(run_all(trials, workers)) as results:
-        hidden = not console.is_terminal
-        for record in track(results, "Driving", len(trials), console=console, auto_refresh=False, disable=hidden):
+        for record in progress(results, "Driving", len(trials)):
             records.append(record)
     say(report(records))
     if len(records) < len(trials):
         warn(f"interrupted after {len(records)} of {len(trials)} episodes.")
     return FELL_SHORT if len(records) < len(trials) or any(record.failed for record in records) else DONE
+
+
+@bench.command()
+def robot(
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="On each link. One takes about 12 s.")] = 20,
+    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Runs at once. More may add jitter.")] = 1,
+) -> int:
+    """Drive `testbed` on the emulated robot, with 40 ms of latency each way, 10 % loss and 3 mm of noise."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    from brsca_lab._bench.robot import LINKS, run_on_emulator, summary
+    from brsca_lab._table import markdown_table
+
+    with ProcessPoolExecutor(workers) as pool:
+        results = {
+            link: list(progress(pool.map(run_on_emulator, [url] * runs, range(runs)), link, runs))
+            for link, url in LINKS.items()
+        }
+    say(markdown_table([summary(link, found) for link, found in results.items()]))
+    return DONE if all(run.arrived and run.clearance > 0 for found in results.values() for run in found) else FELL_SHORT
 
 
 def _trials(names: list[str], episodes: int | None, data: dict[str, Path | None]) -> "list[Trial]":
