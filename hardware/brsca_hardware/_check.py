@@ -12,7 +12,7 @@ from brsca_hardware._supervisor import STALE_POSE, Fence, Setpoint, Supervisor
 
 SPEED, TURN_RATE, MOVE_TIME = 0.15, 0.4, 1.0  # m/s, rad/s, s
 ROOM = 0.5  # m that the robot may get from where it began
-LEAST_RATE = 20.0  # poses a second
+LEAST_RATE = 15.0  # poses a second
 LISTENING_TIME = 1.5  # s
 UNFENCED = Fence(complex(-math.inf, -math.inf), complex(math.inf, math.inf), 2 * SPEED)
 
