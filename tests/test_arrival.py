@@ -51,6 +51,11 @@ def test_the_cheaper_side_is_taken():
     assert plan(scenario | {"start": [2, 4]}).states[:, 0].max() < 2.2
 
 
+@pytest.mark.parametrize("cost", [{"Q": [1e-3, 1e-3, 1, 1], "R": [1, 1]}, {"Q": [0] * 4, "P": [100, 100, 10, 10]}])
+def test_a_cost_in_no_hurry_still_arrives(cost):
+    arrives(cluttered(1, cost=cost, goal_tolerance={"position": 0.005, "speed": 0.01}))
+
+
 def test_it_waits_out_a_loss_of_thrust():
     limits = [{"box": 0.7}, {"from": 1, "box": 0}, {"from": 5, "box": 0.7}]
     arrives(cluttered(1, input_limits=limits))

@@ -35,7 +35,7 @@ class Puppet(Drive):
         super().__init__()
         self.position, self.heading, self.velocity, self.turn = position, heading, 0j, 0.0
         self.commands, self.armed, self.closed = [], False, False
-        self.blind = self.mute = self.broken = False
+        self.blind = self.mute = self.broken = self.stuck = False
 
     def open(self):
         self.time = time.monotonic()
@@ -45,7 +45,7 @@ class Puppet(Drive):
 
     def poll(self):
         span, self.time = time.monotonic() - self.time, time.monotonic()
-        self.position += self.velocity * span
+        self.position += self.velocity * span * (not self.stuck)
         self.heading += (self.turn + 0.1 * abs(self.velocity)) * span
         if self.broken:
             raise LinkError("the cable is out")
@@ -112,6 +112,7 @@ def raises(error):
 
 CAUSES = {
     "pose is stale": lambda robot: setattr(robot, "blind", True),
+    "frozen": lambda robot: setattr(robot, "stuck", True),
     "pose jumped": lambda robot: setattr(robot, "position", robot.position + 0.6j),
     "silent": lambda robot: setattr(robot, "mute", True),
     "cable is out": lambda robot: setattr(robot, "broken", True),

@@ -18,6 +18,7 @@ from brsca_hardware._tracker import Tracker
 POLL_PERIOD, SEND_PERIOD = 0.003, 0.02  # s
 STOPPING_TIME = 1.0  # s of repeated stop commands: one is not enough for some robots, and any may be lost
 STALE_POSE = 0.35  # s
+STUCK_SPEED, STUCK_TIME = 0.2, 0.7  # m/s commanded, and s for which the pose may hardly move
 SETTLING_POSES, FIRST_POSE_TIMEOUT = 8, 3.0
 HEADING_GAIN, FASTEST_CORRECTION, HEADING_LOST = 3.0, 1.5, 1.0  # 1/s, rad/s, rad
 
@@ -45,10 +46,9 @@ class Supervisor:
     def __init__(self, drive: Drive, camera: Link | None, origin: complex, fence: Fence) -> None:
         self.drive, self.source, self.fence = drive, camera or drive, fence
         self._links = [drive] if camera is None else [drive, camera]
-        self._tracker = Tracker(origin if self.source.relative else None, drive.response_time, 2 * fence.speed)
         self._lock = threading.RLock()
         self._setpoint: Setpoint | None = None
-        self._heading = self._armed_at = self._next_send = 0.0
+        self._heading = self._armed_at = self._followed_at = self._next_send = 0.0
         self._stop_until, self._closing, self._failure = -math.inf, False, ""
         self.fault = ""  # why the robot was stopped, if it was not by `halt()`
         self.on_fault: Callable[[], None] = lambda: None
@@ -56,7 +56,10 @@ class Supervisor:
             for link in self._links:
                 opened.callback(link.close)
                 link.open()
+            if not self.source.has_poses:  # some robots only say so once they are connected
+                raise LinkError("the robot does not report its pose; add a camera, like ssl-vision://ADDRESS:PORT")
             self._opened = opened.pop_all()
+        self._tracker = Tracker(origin if self.source.relative else None, drive.response_time, 2 * fence.speed)
         self._thread = threading.Thread(target=self._run, name="brsca-supervisor", daemon=True)
         self._thread.start()
 
@@ -94,6 +97,8 @@ class Supervisor:
         with self._lock:
             self._stop_until = -math.inf
             try:
+                if time.monotonic() - self._estimator.pose.time > STALE_POSE + self.command_delay:
+                    raise LinkError("the pose is stale")
                 self.drive.arm()
             except LinkError as error:
                 self._halt(f"the robot could not be armed: {error}")
@@ -149,7 +154,7 @@ class Supervisor:
             if self._setpoint is not None and time.monotonic() >= self._next_send:
                 self._send(self._setpoint, time.monotonic())
         except Exception as error:  # whatever a link does, the stop commands below must go out
-            self._failure = f"the link was lost: {error}"
+            self._failure = f"the link was lost or failed: {error}"
             self.halt(self._failure)
         if self._next_send <= (now := time.monotonic()) < self._stop_until:
             self._send_stop(now)
@@ -169,11 +174,13 @@ class Supervisor:
         limit = self.drive.silence_limit
         if heard is not None and now - max(heard, self._armed_at) > limit:
             self._halt(f"the link was lost: the robot has been silent for {limit:g} s")
-        elif now - pose.time > STALE_POSE + self.command_delay:
+        elif now - max(pose.time, self._armed_at) > STALE_POSE + self.command_delay:
             silent = heard is not None and now - heard > STALE_POSE / 2
             self._halt("the link was lost: " * silent + f"the pose is stale: the last is {now - pose.time:.2f} s old")
         elif not (low.real <= pose.x <= high.real and low.imag <= pose.y <= high.imag):
             self._halt(f"the robot left the arena, at ({pose.x:.2f}, {pose.y:.2f})")
+        elif now - max(self._followed_at, self._armed_at) > STUCK_TIME:
+            self._halt("the pose does not follow the commands: the robot is blocked, or its pose is frozen")
         elif now > setpoint.expiry:
             self._halt(f"the policy gave no action for {now - setpoint.since:.2f} s")
         elif setpoint.turn is None and abs(turn_between(self._heading, pose.heading)) > HEADING_LOST:
@@ -191,6 +198,8 @@ class Supervisor:
         self.drive.send(body.real, body.imag, turn)
         self._estimator.command(velocity, now + self.command_delay)
         self._next_send = now + SEND_PERIOD
+        if abs(velocity) < STUCK_SPEED or abs(self._estimator.at(now)[1]) > abs(velocity) / 4:
+            self._followed_at = now
 
     def _send_stop(self, now: float) -> None:
         self._next_send = now + SEND_PERIOD

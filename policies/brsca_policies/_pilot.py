@@ -89,8 +89,14 @@ class Pilot:
         return improved if improved.beats(course) else course
 
     def _suffices(self, course: Course) -> bool:
-        """Whether the course does its leg, and at least half of that leg still lies ahead."""
-        return course.leg is not None and course.succeeds and course.step < course.leg.end_step - course.leg.steps // 2
+        """Whether the course does its leg, and either arrives or has half of the leg still ahead.
+
+        The last leg keeps its end: a cost in no hurry would use each extension to put off arriving.
+        """
+        if course.leg is None or not course.succeeds:
+            return False
+        arrives = course.leg.final and not self.scene.has_movers
+        return arrives or course.step < course.leg.end_step - course.leg.steps // 2
 
     def _searched(self, course: Course, deadline: float) -> Course:
         position, velocity, _ = course.motion.stages[0].item()

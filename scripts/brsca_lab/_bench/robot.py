@@ -34,7 +34,13 @@ def run_on_emulator(listen: str, seed: int) -> Run:
     scenario = load_scenario(SCENARIO)
     with tempfile.TemporaryDirectory() as folder:
         truth = Path(folder, "truth.csv")
-        options = [f"--listen={listen}", f"--truth={truth}", f"--seed={seed}", f"--heading={seed}", *CONDITIONS]
+        options = [
+            f"--listen={listen}",
+            f"--truth={truth}",
+            f"--seed={seed}",
+            f"--heading={seed % math.tau}",
+            *CONDITIONS,
+        ]
         command = [sys.executable, "-m", "brsca_lab.cli", "robot-sim", SCENARIO, *options]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
             try:
