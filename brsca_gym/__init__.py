@@ -13,4 +13,6 @@ from brsca_gym._semiconvex import SemiConvexObstacle
 __all__ = ["BRSCAEnv", "Episode", "Scenario", "ScenarioError", "SemiConvexObstacle", "load_scenario", "run_episode"]
 
 if "BRSCA-v0" not in _gym.registry:
-    _gym.register("BRSCA-v0", entry_point="brsca_gym:BRSCAEnv")
+    _gym.register(
+        "BRSCA-v0", entry_point="brsca_gym:BRSCAEnv", vector_entry_point="brsca_gym._vector_env:BRSCAVectorEnv"
+    )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _RENDER_MODES = ("human", "rgb_array")
 # Resets without a seed draw one from here, and so never meet the worlds of the small seeds that people choose.
-_DRAWN_SEEDS = (2**32, 2**63)
+DRAWN_SEEDS = (2**32, 2**63)
 
 
 class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
@@ -136,7 +136,7 @@ class BRSCAEnv(gym.Env[np.ndarray, np.ndarray]):
             self._scenario, self._world, self._sensors, self._rules = self._original
             self._note_new_world()
         if self._is_random or any(self._noise):
-            seed = int(self.np_random.integers(*_DRAWN_SEEDS)) if seed is None else seed
+            seed = int(self.np_random.integers(*DRAWN_SEEDS)) if seed is None else seed
             self._noise_key = noise_key(seed)
             if self._is_random:
                 self._enter_random_world(seed)

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from brsca_gym._scenario import Scenario
+from brsca_gym._vector_env import BRSCAVectorEnv
 from brsca_policies._options import Options
 from brsca_policies._warmup import warm_up
 from brsca_policies.solver._methods import Solver
@@ -45,6 +46,8 @@ class Attachment:
     def scenario(self, index: int) -> Scenario:
         if self._single:
             return self._env.scenario
+        if isinstance(self._env, BRSCAVectorEnv):
+            return self._env.get_attr("scenario", [index])[0]
         if isinstance(self._env, gym.vector.VectorEnv):
             return self.read("scenario")[index]
         return self._env.get_attr("scenario", index)[0]
