@@ -6,6 +6,7 @@ import pytest
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
+from brsca_lab._bench.stepping import rates
 from brsca_policies import BRSCAPolicy, make_sb3_env
 from worlds import circle, room
 
@@ -89,3 +90,10 @@ def test_bad_actions_are_named(actions, words):
     envs.reset()
     with pytest.raises(ValueError, match=words):
         envs.step(actions)
+
+
+def test_the_benchmark_times_every_env_beside_the_peer():
+    rows = rates(rounds=1, share=0.01)
+    assert [row["env"].split(",")[0] for row in rows] == ["Pendulum-v1", "paper-15", "paper-15", "random", "random"]
+    speeds = [float(row["steps a second"].replace(",", "")) for row in rows]
+    assert float(rows[2]["times Pendulum-v1"]) == pytest.approx(speeds[2] / speeds[0], abs=0.02, rel=1e-3)

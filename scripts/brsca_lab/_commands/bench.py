@@ -94,6 +94,18 @@ def robot(
     return DONE if all(run.arrived and run.clearance > 0 for found in results.values() for run in found) else FELL_SHORT
 
 
+@bench.command()
+def env(rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Timings; the median counts.")] = 5) -> int:
+    """Time the single and the batched env, with lidar, against Gymnasium's Pendulum."""
+    from brsca_lab._bench.speed import one_core
+    from brsca_lab._bench.stepping import rates
+    from brsca_lab._table import markdown_table
+
+    with one_core():
+        say(markdown_table(rates(rounds)))
+    return DONE
+
+
 def _trials(names: list[str], episodes: int | None, data: dict[str, Path | None]) -> "list[Trial]":
     from brsca_lab._bench import suites
 
