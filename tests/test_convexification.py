@@ -9,7 +9,7 @@ from brsca_policies._legs import paper_leg
 from brsca_policies._robot import STAGE
 from brsca_policies._sca.rows import write_rows
 from brsca_policies._sca.sketch import MAX_EARLY_FENCES
-from brsca_policies._sca.steps import convexify, recede, refer_to_points
+from brsca_policies._sca.steps import convexify, refer_to_points
 from brsca_policies._scene import Scene
 from brsca_policies.solver import InteriorPoint
 from judge import shape
@@ -29,7 +29,7 @@ def draft_about(scenario, points):
     draft = paper_leg(scene, scene.start(), 0j, len(points)).draft(InteriorPoint())
     guide = np.zeros(len(points) + 1, STAGE)
     guide["position"][1:] = points
-    refer_to_points(draft.sketch, guide)
+    refer_to_points(draft.sketch.setting, draft.sketch.reference, guide)
     return draft
 
 
@@ -90,9 +90,7 @@ def test_an_unsafe_step_recedes_to_the_latest_earlier_safe_state(kind):
     draft, solid = paper_leg(scene, scene.start(), 0j, 60).draft(InteriorPoint()), shape(SHAPES[kind])
     line = np.zeros(61, STAGE)
     line["position"], line["velocity"] = 0.513 + 2.2j + 0.05 * np.arange(61), 0.5
-    draft.problem.path.view(STAGE)[:] = line
-    draft.start_from_free_optimum()
-    recede(scene.world, draft.sketch, draft.problem.path)
+    draft.start_from_motion(scene.start()._replace(position=0.513 + 2.2j, velocity=0.5 + 0j), line)
     latest_safe, receded = None, 0
     for a, c, reference in zip(line["position"], line["position"][1:], draft.sketch.reference, strict=False):
         if solid.intersects(shapely.LineString([(a.real, a.imag), (c.real, c.imag)])):
@@ -100,5 +98,5 @@ def test_an_unsafe_step_recedes_to_the_latest_earlier_safe_state(kind):
             receded += 1
         else:
             latest_safe = reference["c"]
-            assert latest_safe == c
+            assert latest_safe == pytest.approx(c)
     assert receded > 3

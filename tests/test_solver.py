@@ -11,6 +11,7 @@ import scipy.sparse
 from brsca_policies.solver import DualAscent, StateConstraint, solve_lqr
 from brsca_policies.solver._problem import new_problem
 from brsca_policies.solver._riccati import solve_free
+from brsca_policies.solver._system import chain_system, dense_system
 
 SIZES = [(4, 2), (5, 3)]
 
@@ -44,12 +45,15 @@ def dense_cost(maps, Qs, qs, Rs, rs):
     return H, g, c
 
 
-@pytest.mark.parametrize(("n", "m"), SIZES)
+@pytest.mark.parametrize(("n", "m", "chain"), [(4, 2, True), *((n, m, False) for n, m in SIZES)])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_recursion_matches_a_dense_solve(seed, n, m):
+def test_the_recursion_matches_a_dense_solve(seed, n, m, chain):
     rng, horizon = np.random.default_rng(seed), 9
     (A, B), start = random_system(rng, n, m), rng.normal(size=n)
-    problem = new_problem(A, B, horizon, 0, np.zeros((0, n, n)))
+    a, b, c, d = rng.uniform(0.2, 1, 4)
+    if chain:
+        A, B = np.kron([[1, a], [0, b]], np.eye(2)), np.kron([[c], [d]], np.eye(2))
+    problem = new_problem(chain_system(a, b, c, d) if chain else dense_system(A, B), horizon, 0, np.zeros((0, n, n)))
     costs, problem.path["x"][0] = problem.costs, start
     for stage in costs:
         stage["Q"], stage["R"] = semidefinite(rng, n, 2), semidefinite(rng, m, m) + 0.1 * np.eye(m)

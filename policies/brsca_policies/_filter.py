@@ -12,6 +12,7 @@ from brsca_policies._delay import Delay
 from brsca_policies._dodge import Dodge
 from brsca_policies._legs import least_change_leg
 from brsca_policies._options import Options
+from brsca_policies._robot import STAGE
 from brsca_policies._routes.roadmap import Roadmap
 from brsca_policies._scene import NO_AIM, Motion, Scene, State
 from brsca_policies._search import Search
@@ -58,7 +59,7 @@ class Guard:
         """The first step and then the rest of `aim`, or braking, if that keeps the margin or regains it."""
         scene, full = self.scene, self.scene.margin + self.scene.backoff / 4
         room = scene.room(state.position, state.step, 2 * full)
-        aim = np.concatenate([first[:1], aim[1:]]) if len(aim) > 1 else first
+        aim = _joined(first, aim[1:]) if len(aim) > 1 else first
         motion = scene.follow(state, aim, clearance=max(min(full, room), 0.0))
         if not motion.safe:
             return None
@@ -75,7 +76,7 @@ class Guard:
             return None
         position, velocity, _ = first[1].item()
         onward = self._search(State(position, velocity, state.step + 1)).first_safe(MAX_SOLVES)
-        motion = onward and self._after(state, first, np.concatenate([first[:1], onward.stages]))
+        motion = onward and self._after(state, first, _joined(first, onward.stages))
         self._next_search = state.step + (1 if motion else STEPS_BETWEEN_SEARCHES)
         return motion
 
@@ -98,6 +99,10 @@ class Guard:
             if draft.best is not None and (nearest := scene.follow(state, draft.best)).safe:
                 return nearest
         return best
+
+
+def _joined(first: Array, rest: Array) -> Array:
+    return np.concatenate([first[:1].view(complex), rest.view(complex)]).view(STAGE)  # records are slow to join
 
 
 def _safer(motion: Motion, other: Motion) -> Motion:
@@ -130,7 +135,7 @@ class SafetyFilter(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._guard = self._guard or Guard(scene, self._options)
             self._guard.enter(scene)
         scene, scale = self._guard.scene, self._guard.scene.limits.scale
-        state = self._delay.ahead(scene, scene.state(vector, step))
+        state = self._delay.ahead(scene, scene.state(vector.tolist(), step))
         wanted = complex(pair.real * scale.real, pair.imag * scale.imag)
         correction = self._guard.review(state, wanted)
         if correction is not None:

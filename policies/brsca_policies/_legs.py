@@ -13,7 +13,7 @@ from brsca_gym._geometry.world import Array
 from brsca_policies._guide import VERTEX, Pace, Timing, rough_cost, time_route
 from brsca_policies._robot import STAGE
 from brsca_policies._sca.algorithm import Draft, hessians
-from brsca_policies._sca.sketch import INPUT_COLUMN, SETTING
+from brsca_policies._sca.sketch import INPUT_COLUMN, Setting
 from brsca_policies._scene import Scene, State
 from brsca_policies.solver._methods import Solver
 from brsca_policies.solver._problem import Problem, new_problem
@@ -23,7 +23,7 @@ LONGEST_WINDOW = 400  # steps, unless the scenario's horizon is longer
 SHORTEST_TRACKING_WINDOW = 60
 # A guide that is a little slow costs an iteration or two. One that is too fast puts fences where the robot cannot be.
 EFFORT, ROUNDING = 0.9, 0.3  # see Pace
-REACH = 0.1  # m; see SETTING
+REACH = 0.1  # m; see Setting
 PENALTY = 300.0  # times the largest force that the cost is likely to exert, so that a fence gives way only if it must
 
 
@@ -32,7 +32,7 @@ class Leg:
     scene: Scene
     first_step: int
     problem: Problem
-    setting: Array
+    setting: Setting
     target: complex
     tolerance: float  # a trajectory that ends this near to the target has done the leg
     final: bool  # whether the target is the goal
@@ -46,10 +46,8 @@ class Leg:
         return self.first_step + self.steps
 
     def draft(self, solver: Solver, *, guided: bool = True) -> Draft:
-        draft = Draft(self.scene, self.problem, self.setting, solver, guided=guided)
-        if not guided:
-            draft.sketch.setting["reach"], draft.sketch.setting["forget"] = 0.0, False
-        return draft
+        setting = self.setting if guided else self.setting._replace(reach=0.0, forget=False)
+        return Draft(self.scene, self.problem, setting, solver, guided=guided)
 
 
 def natural_pace(scene: Scene, caution: float = 0.0, departure: int = 0) -> Pace:
@@ -88,14 +86,14 @@ def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tup
     guides = [timed(scene, pace, state, route, steps)[0] for route in routes]
     ranked = sorted(((rough_cost(scene.Q, target, guide), guide) for guide in guides), key=lambda pair: pair[0])
     leg, tolerance = paper_leg(scene, state, target, steps), scene.scenario.goal_tolerance
-    leg.setting["target_size"] = 0.6 * pace.near
+    leg.setting = leg.setting._replace(target_size=0.6 * pace.near)
     end_at_rest(leg, 0.6 * tolerance.speed)
     return leg, ranked
 
 
 def paper_leg(scene: Scene, state: State, target: complex, steps: int) -> Leg:
     """The paper's problem: the scenario's cost, and no condition on the last state."""
-    problem = _problem(scene, state, target, steps, scene.Q, scene.R)
+    problem = _problem(scene, steps, scene.Q, scene.R)
     problem.costs["Q"][-1] = scene.P
     solve_free(problem)
     tolerance = scene.scenario.goal_tolerance.position + 5e-3 * scene.scale
@@ -106,7 +104,7 @@ def tracking_leg(scene: Scene, state: State, guide: Array, length: float) -> Leg
     target, steps = complex(guide[-1]["position"]), len(guide) - 1
     lag = min(steps / 20, 10.0) * scene.robot.dt  # the time over which the guide's corners are smoothed
     effort = lag**4 if scene.robot.inertial else lag**2
-    problem = _problem(scene, state, target, steps, np.diag([1.0, 1.0, 0.0, 0.0]), effort * np.eye(2))
+    problem = _problem(scene, steps, np.diag([1.0, 1.0, 0.0, 0.0]), effort * np.eye(2))
     ahead = guide["position"] - target
     problem.costs["q"][:, 0], problem.costs["q"][:, 1] = -2 * ahead.real, -2 * ahead.imag
     problem.costs["constant"] = np.abs(ahead) ** 2
@@ -129,7 +127,7 @@ def least_change_leg(scene: Scene, state: State, wanted: complex, steps: int) ->
     """Stay as near to `wanted` as can be for one step, and then stop by any means."""
     slight, reach_time = 1e-5, steps * scene.robot.dt
     Q = slight * np.diag([0.0, 0.0, 1.0, 1.0]) / reach_time**2
-    problem = _problem(scene, state, state.position, steps, Q, slight * np.eye(2))
+    problem = _problem(scene, steps, Q, slight * np.eye(2))
     first = problem.costs[0]
     first["R"], first["r"] = np.eye(2), (-2 * wanted.real, -2 * wanted.imag)
     first["constant"] = abs(wanted) ** 2 + slight * abs(scene.limits.scale) ** 2
@@ -138,7 +136,8 @@ def least_change_leg(scene: Scene, state: State, wanted: complex, steps: int) ->
         scene, state.step, problem, _setting(scene, state, state.position, problem), state.position, math.inf, False
     )
     # An input's worth of change moves the next position by B, which sets the force on a fence.
-    leg.setting["penalty"], leg.setting["origin_room"] = 100 * abs(scene.limits.scale) / scene.B[0, 0], scene.margin
+    penalty = 100 * abs(scene.limits.scale) / float(scene.system["c"][0])
+    leg.setting = leg.setting._replace(penalty=penalty, origin_room=scene.margin)
     end_at_rest(leg, math.inf)
     return leg
 
@@ -148,41 +147,36 @@ def end_at_rest(leg: Leg, speed: float) -> None:
     robot, scale = leg.scene.robot, leg.scene.limits.scale
     if robot.inertial:
         one_step = 0.3 * min(scale.real, scale.imag) * robot.dt
-        leg.setting["rest_speed"] = max(min(speed, one_step), 1e-3 * one_step)
+        leg.setting = leg.setting._replace(rest_speed=max(min(speed, one_step), 1e-3 * one_step))
 
 
-def _problem(scene: Scene, state: State, origin: complex, steps: int, Q: Array, R: Array) -> Problem:
+def _problem(scene: Scene, steps: int, Q: Array, R: Array) -> Problem:
     row_capacity = steps * (INPUT_COLUMN + scene.most_faces) + 1
-    problem = new_problem(scene.A, scene.B, steps, row_capacity, hessians(scene.robot.dt / 2))
+    problem = new_problem(scene.system, steps, row_capacity, hessians(scene.robot.dt / 2))
     problem.costs["Q"], problem.costs["R"] = Q, R
-    problem.path.view(STAGE)[0] = state.position - origin, state.velocity, 0j
     return problem
 
 
-def _setting(scene: Scene, state: State, origin: complex, problem: Problem) -> Array:
-    robot, F, Q = scene.robot, problem.free_law[0]["F"], problem.costs[0]["Q"]
-    push = abs(scene.limits.scale) / math.sqrt(2)
-    stiffness = max(F[0, 0] + F[1, 1], 20 * (Q[0, 0] + Q[1, 1]), problem.costs[0]["R"].trace())
-    setting = np.zeros(1, SETTING)
-    values = {
-        "first_step": state.step,
-        "dt": robot.dt,
-        "lead": robot.inertial * robot.dt / 2,
-        "radius": robot.radius,
-        "max_speed": robot.max_speed,
-        "origin": origin,
-        "backoff": scene.backoff,
-        "reach": REACH * scene.scale,
-        "forget": True,
-        "penalty": PENALTY * stiffness * max(abs(state.position - origin), scene.scale),
-        "target_size": math.inf,
-        "rest_speed": math.inf,
-    }
-    if scene.margin > 0:
-        values["margin"], values["retreat"] = scene.margin, 0.3 * push if robot.inertial else 0.3 * push / robot.dt
-        values["start_room"] = scene.room(state.position, state.step, scene.margin)
-        values["origin_room"] = scene.room(origin, state.step + len(problem.path) - 1, scene.margin)
-    record = setting[0]
-    for name, value in values.items():
-        record[name] = value
-    return setting
+def _setting(scene: Scene, state: State, origin: complex, problem: Problem) -> Setting:
+    robot, margin, first = scene.robot, scene.margin, problem.costs[0]
+    F, Q, R = problem.free_law["F"][0], first["Q"], first["R"]
+    stiffness = float(max(F[0, 0] + F[1, 1], 20 * (Q[0, 0] + Q[1, 1]), R[0, 0] + R[1, 1]))
+    setting = Setting(
+        first_step=state.step,
+        dt=robot.dt,
+        lead=robot.inertial * robot.dt / 2,
+        radius=robot.radius,
+        max_speed=robot.max_speed,
+        origin=origin,
+        backoff=scene.backoff,
+        reach=REACH * scene.scale,
+        penalty=PENALTY * stiffness * max(abs(state.position - origin), scene.scale),
+    )
+    if margin == 0:
+        return setting
+    return setting._replace(
+        margin=margin,
+        retreat=0.2 * abs(scene.limits.scale) / (1.0 if robot.inertial else robot.dt),
+        start_room=scene.room(state.position, state.step, margin),
+        origin_room=scene.room(origin, state.step + len(problem.path) - 1, margin),
+    )

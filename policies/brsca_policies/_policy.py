@@ -71,7 +71,7 @@ class BRSCAPolicy:
         elif known_id != world_id:
             pilot.enter(scenario)
         self._pilots[row] = pilot, world_id
-        u, scale = pilot.decide(pilot.scene.state(vector, step)), pilot.scene.limits.scale
+        u, scale = pilot.decide(pilot.scene.state(vector.tolist(), step)), pilot.scene.limits.scale
         assert pilot.course is not None
         self._env.show(pilot.course.motion.stages["position"])
         return u.real / scale.real, u.imag / scale.imag

@@ -18,6 +18,12 @@ from brsca_gym._jit import inlined, kernel, subroutine
 STAGE = np.dtype([("position", np.complex128), ("velocity", np.complex128), ("input", np.complex128)], align=True)
 
 
+class State(NamedTuple):
+    position: complex
+    velocity: complex
+    step: int
+
+
 class Robot(NamedTuple):
     inertial: bool  # a double integrator
     dt: float
@@ -52,11 +58,12 @@ def _tracking_input(robot: Robot, now: Record, aim: Record) -> complex:
 
 
 @kernel
-def drive(robot: Robot, limits: Limits, step: int, aim: Array, least: int, trajectory: Array) -> int:
-    """Fill a trajectory from its first state: track `aim` within the bounds for as long as it lasts, then brake.
+def drive(robot: Robot, limits: Limits, state: State, aim: Array, least: int, trajectory: Array) -> int:
+    """Fill a trajectory from a state: track `aim` within the bounds for as long as it lasts, then brake.
 
     Returns the number of steps filled: at least `least`, and as many as it takes to rest for good, if there is room.
     """
+    trajectory[0].position, trajectory[0].velocity, step = state
     for t in range(len(trajectory) - 1):
         now, following = trajectory[t], trajectory[t + 1]
         if t < len(aim) - 1:
@@ -68,15 +75,17 @@ def drive(robot: Robot, limits: Limits, step: int, aim: Array, least: int, traje
             wanted = scaled(now.velocity, -1 / robot.dt) if robot.inertial else 0j
         now.input = allowed_input(robot, limits, step + t, now.velocity, wanted)
         following.position, following.velocity = moved(robot, now.position, now.velocity, now.input)
+    trajectory[-1].input = 0j
     return len(trajectory) - 1
 
 
 @kernel
-def replay(robot: Robot, limits: Limits, step: int, trajectory: Array) -> None:
-    """Fill a trajectory from its first state and the inputs that are asked for."""
+def replay(robot: Robot, limits: Limits, state: State, wanted: Array, trajectory: Array) -> None:
+    """Fill a trajectory from a state and the inputs that are asked for."""
+    trajectory[0].position, trajectory[0].velocity, step = state
     for t in range(len(trajectory) - 1):
         now, following = trajectory[t], trajectory[t + 1]
-        now.input = allowed_input(robot, limits, step + t, now.velocity, now.input)
+        now.input = allowed_input(robot, limits, step + t, now.velocity, wanted[t])
         following.position, following.velocity = moved(robot, now.position, now.velocity, now.input)
 
 
@@ -93,6 +102,13 @@ def _rests(robot: Robot, limits: Limits, step: int, velocity: complex) -> bool:
         if phase.first_step <= step:
             break
     return True
+
+
+@kernel
+def translate(trajectory: Array, offset: complex, moved: Array) -> None:
+    for t in range(len(trajectory)):
+        stage = trajectory[t]
+        moved[t].position, moved[t].velocity, moved[t].input = stage.position + offset, stage.velocity, stage.input
 
 
 @kernel

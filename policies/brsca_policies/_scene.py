@@ -2,28 +2,22 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brsca_gym._dynamics import system
 from brsca_gym._geometry.queries import arc_clearance, nearest_obstacle
 from brsca_gym._geometry.world import Array
 from brsca_gym._scenario import Scenario
-from brsca_policies._robot import STAGE, Robot, drive, replay, safe_steps
+from brsca_policies._robot import STAGE, Robot, State, drive, replay, safe_steps
+from brsca_policies.solver._system import chain_system
 
 MAX_BRAKING_STEPS = 5000
 MIN_LOOKAHEAD = 40  # steps
 ROOM = 5.0  # m; lengths that are tuned for a world of this size shrink with smaller ones
 NO_AIM = np.zeros(0, STAGE)
-
-
-class State(NamedTuple):
-    position: complex
-    velocity: complex
-    step: int
 
 
 @dataclass(eq=False)
@@ -51,17 +45,21 @@ class Scene:
         self.has_movers = len(self.world.bodies) > 1
         self.still_world = self.world._replace(bodies=self.world.bodies[:1])
         self.lookahead = max(scenario.horizon // 2, MIN_LOOKAHEAD) if self.has_movers else 1
-        self.most_faces = int(self.limits.phases["face_count"].max())
+        self.most_faces = max(self.limits.phases["face_count"].tolist())
+        dt = self.robot.dt
         if self.robot.inertial:
-            self.A, self.B, self.Q, self.P = model.A, model.B, model.Q, model.P
+            self.system, self.Q, self.P = chain_system(dt, 1.0, dt * dt / 2, dt), model.Q, model.P
         else:
-            self.A, self.Q, self.P = (np.pad(matrix, (0, 2)) for matrix in (model.A, model.Q, model.P))
-            self.B = np.vstack([system("single_integrator", robot.dt)[1], np.eye(2)])
+            self.system, self.Q, self.P = (
+                chain_system(0.0, 0.0, dt, 1.0),
+                np.pad(model.Q, (0, 2)),
+                np.pad(model.P, (0, 2)),
+            )
         self.R = model.R
 
         distance = abs(complex(*scenario.start[:2]) - self.goal)
-        has_still = self.world.bodies[0]["end_node"] > 0
-        self.size = max(distance, 2 * abs(self.world.nodes[0]["half"]) if has_still else ROOM, 1e-3)
+        has_still = self.world.bodies["end_node"][0] > 0
+        self.size = max(distance, 2 * abs(complex(self.world.nodes["half"][0])) if has_still else ROOM, 1e-3)
         self.scale = min(1.0, self.size / ROOM)
         self.backoff = max(1e-4 * self.scale, 1e-6 * distance)  # many roundings of a float32 observation
 
@@ -69,8 +67,9 @@ class Scene:
         return self.state(self.scenario.start, 0)
 
     @staticmethod
-    def state(vector: Array | tuple[float, ...], step: int) -> State:
-        return State(complex(*vector[:2]), complex(*vector[2:]), step)
+    def state(vector: Sequence[float], step: int) -> State:
+        x, y, *velocity = vector
+        return State(complex(x, y), complex(*velocity), step)
 
     def follow(self, state: State, aim: Array, window: int = 0, clearance: float = 0.0) -> Motion:
         """Track `aim` from `state`, brake, and check it all.
@@ -80,7 +79,8 @@ class Scene:
         """
         robot = self.robot._replace(radius=self.robot.radius + clearance) if clearance else self.robot
         window = max(window, self.lookahead)
-        stages = self.drive(state, aim, window, MAX_BRAKING_STEPS)
+        stages = np.empty(max(len(aim), window + 1) + MAX_BRAKING_STEPS, STAGE)
+        stages = stages[: drive(robot, self.limits, state, aim, window, stages) + 1]
         if not self.has_movers:
             return Motion(stages, safe_steps(robot, self.world, state.step, stages))
         safe = safe_steps(robot, self.world, state.step, stages[: window + 1])
@@ -89,16 +89,10 @@ class Scene:
         return Motion(stages, safe)
 
     def replay(self, state: State, wanted: ArrayLike) -> Array:
-        stages = np.zeros(np.size(wanted) + 1, STAGE)
-        stages[0] = state.position, state.velocity, 0j
-        stages["input"][:-1] = wanted
-        replay(self.robot, self.limits, state.step, stages)
+        wanted = np.array(wanted, complex)
+        stages = np.zeros(len(wanted) + 1, STAGE)
+        replay(self.robot, self.limits, state, wanted, stages)
         return stages
-
-    def drive(self, state: State, aim: Array, least: int, spare: int) -> Array:
-        stages = np.empty(max(len(aim), least + 1) + spare, STAGE)
-        stages[0] = state.position, state.velocity, 0j
-        return stages[: drive(self.robot, self.limits, state.step, aim, least, stages) + 1]
 
     def room(self, point: complex, step: int, enough: float) -> float:
         """How far the robot would be from contact there, up to `enough`."""

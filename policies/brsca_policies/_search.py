@@ -58,7 +58,7 @@ class Search:
         leg = paper_leg(self.scene, self.state, self.scene.goal, self.scene.scenario.horizon)
         end_at_rest(leg, math.inf)
         draft = leg.draft(self._solver, guided=False)
-        draft.start_from_free_optimum()
+        draft.start_from_free_optimum(self.state)
         yield from self._race(leg, [draft])
 
     def _guided(self, roadmap: Roadmap, incumbent: Array | None) -> Iterator[None]:

@@ -2,17 +2,19 @@
 
 import math
 import time
+from functools import lru_cache
 
 import numpy as np
 
 from brsca_gym._geometry.world import Array
-from brsca_policies._robot import STAGE
+from brsca_policies._robot import STAGE, drive, translate
 from brsca_policies._sca.rows import keep_multipliers, write_rows
-from brsca_policies._sca.sketch import Sketch, new_sketch
+from brsca_policies._sca.sketch import Setting, Sketch, new_sketch
 from brsca_policies._sca.steps import admit_violated, convexify, recede, refer_to_path, refer_to_points
-from brsca_policies._scene import Scene, State
+from brsca_policies._scene import NO_AIM, Scene, State
 from brsca_policies.solver._methods import Solver
 from brsca_policies.solver._problem import Problem
+from brsca_policies.solver._riccati import solve_free
 
 CONVERGED_GAIN = 2e-4  # gains are shares of the cost
 COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
@@ -25,12 +27,12 @@ NEARNESS = 0.3  # bounds enter when the path is within this share of them
 class Draft:
     """One trajectory on its way to a local optimum. `best` is the best iterate that met every constraint in turn."""
 
-    def __init__(self, scene: Scene, problem: Problem, setting: Array, solver: Solver, *, guided: bool) -> None:
+    def __init__(self, scene: Scene, problem: Problem, setting: Setting, solver: Solver, *, guided: bool) -> None:
         self.scene, self.solver, self.guided = scene, solver, guided
-        self.problem = problem._replace(path=problem.path.copy())
-        self.sketch: Sketch = new_sketch(setting.copy(), len(problem.path) - 1, scene.most_faces)
-        self.origin = complex(setting[0]["origin"])
-        self.iterations, self._penalty_rate = 0, float(setting[0]["penalty"])
+        self.problem = problem._replace(path=np.zeros(len(problem.path), problem.path.dtype))
+        self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.most_faces)
+        self.origin = setting.origin
+        self.iterations, self._penalty_rate = 0, setting.penalty
         self._reference_moved: bool
         self._restart(gain=COLD_GAIN)
 
@@ -63,7 +65,7 @@ class Draft:
 
     def start_from_guide(self, state: State, guide: Array) -> None:
         self._guess(state, guide)
-        refer_to_points(self.sketch, guide)
+        refer_to_points(self.sketch.setting, self.sketch.reference, guide)
         if self.scene.has_movers:
             recede(self.scene.world, self.sketch, self.problem.path)
 
@@ -71,7 +73,9 @@ class Draft:
         self._guess(state, stages)
         self._move_reference(unsafe=True)
 
-    def start_from_free_optimum(self) -> None:
+    def start_from_free_optimum(self, state: State) -> None:
+        self._guess(state, NO_AIM)
+        solve_free(self.problem)
         self._move_reference(unsafe=True)
 
     def shift(self, state: State) -> None:
@@ -116,14 +120,14 @@ class Draft:
 
     def _guess(self, state: State, aim: Array) -> None:
         path = self.problem.path.view(STAGE)
-        path[:] = self.scene.drive(state, aim[: len(path)], len(path) - 1, 0)
-        path["position"] -= self.origin
+        drive(self.scene.robot, self.scene.limits, state, aim, len(path), path)
+        translate(path, -self.origin, path)
 
     def _solve(self) -> tuple[float, float]:
         count = write_rows(self.scene.limits, self.sketch, self.problem.rows)
         expected = min(max(self.gain, CONVERGED_GAIN), COLD_GAIN)
         outcome = self.solver._solve(self.problem, count, WARMTH * expected, ACCURACY * expected)
-        keep_multipliers(self.sketch, self.problem.rows[:count])
+        keep_multipliers(self.problem.rows, count, self.sketch.multipliers)
         self.iterations += outcome.iterations
         self._solves += 1
         self.finished = self._solves >= MAX_SOLVES
@@ -135,17 +139,18 @@ class Draft:
             self.gain = min((self.merit - merit) / (abs(merit) + 1e-300), 1.0)
             self.finished |= self.gain < (HOPELESS_GAIN if penalty > cost else CONVERGED_GAIN)
         if merit < self.merit:
-            self.merit, self.best = merit, self.problem.path.view(STAGE).copy()
-            self.best["position"] += self.origin
+            self.merit, self.best = merit, np.empty(len(self.problem.path), STAGE)
+            translate(self.problem.path.view(STAGE), self.origin, self.best)
             self.intrusion = penalty / self._penalty_rate
 
     def _move_reference(self, *, unsafe: bool) -> None:
-        refer_to_path(self.sketch, self.problem.path)
+        refer_to_path(self.sketch.setting, self.sketch.reference, self.problem.path)
         if unsafe:
             recede(self.scene.world, self.sketch, self.problem.path)
         self._reference_moved = True
 
 
+@lru_cache(16)
 def hessians(lead: float) -> Array:
     """Of ½|p|² in the state, for the control points p at the samples and p + lead · v between them."""
     picks = np.array([np.eye(2, 4), np.eye(2, 4) + lead * np.eye(2, 4, 2)])

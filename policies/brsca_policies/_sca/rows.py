@@ -120,7 +120,7 @@ def write_rows(limits: Limits, sketch: Sketch, rows: Array) -> int:
 
 
 @kernel
-def keep_multipliers(sketch: Sketch, rows: Array) -> None:
-    for i in range(len(rows)):
-        t, column = divmod(rows[i].tag, sketch.multipliers.shape[1])
-        sketch.multipliers[t, column] = rows[i].multiplier if rows[i].multiplier >= 0 else 0.0
+def keep_multipliers(rows: Array, count: int, multipliers: Array) -> None:
+    flat = multipliers.flat
+    for i in range(count):
+        flat[rows[i].tag] = rows[i].multiplier if rows[i].multiplier >= 0 else 0.0

@@ -4,6 +4,7 @@ A step's arc is a quadratic Bézier curve with the control points p, p + v dt/2 
 so holding all three inside one convex safe set, a *fence*, keeps the robot clear between samples too.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,29 +21,29 @@ MAX_CANDIDATES = 128
 SPEED_COLUMN, TARGET_COLUMN, FENCE_COLUMN, INPUT_COLUMN = 0, 4, 8, 8 + 3 * MAX_FENCES
 LEFT_OUT = -1.0  # the multiplier of a bound that has not entered
 
-SETTING = np.dtype(
-    [
-        ("first_step", np.int64),
-        ("dt", np.float64),
-        ("lead", np.float64),  # the middle control point is p + lead · v
-        ("radius", np.float64),
-        ("max_speed", np.float64),
-        ("origin", np.complex128),  # the solver's positions are relative to it
-        ("backoff", np.float64),  # fences stand this much further out than they must, to outlast rounding
-        ("reach", np.float64),  # pieces this near to the reference enter before they are violated
-        ("forget", np.bool_),  # whether a fence that does not bind may leave again
-        ("penalty", np.float64),  # for each metre by which a fence is crossed
-        # The margin grows from the room that there is at the start, and shrinks to the room at the origin.
-        ("margin", np.float64),
-        ("start_room", np.float64),
-        ("retreat", np.float64),  # m/s²
-        ("origin_room", np.float64),
-        # On each axis, the last state is this near to the origin and to rest.
-        ("target_size", np.float64),
-        ("rest_speed", np.float64),
-    ],
-    align=True,
-)
+
+class Setting(NamedTuple):
+    first_step: int
+    dt: float
+    lead: float  # the middle control point is p + lead · v
+    radius: float
+    max_speed: float
+    origin: complex  # the solver's positions are relative to it
+    backoff: float  # fences stand this much further out than they must, to outlast rounding
+    reach: float  # pieces this near to the reference enter before they are violated
+    penalty: float  # for each metre by which a fence is crossed
+    forget: bool = True  # whether a constraint that does not bind may leave again
+    # The margin grows from the room that there is at the start, and shrinks to the room at the origin.
+    margin: float = 0.0
+    start_room: float = 0.0
+    retreat: float = 0.0  # m/s²
+    origin_room: float = 0.0
+    # On each axis, the last state is this near to the origin and to rest.
+    target_size: float = math.inf
+    rest_speed: float = math.inf
+
+
+SETTING = np.dtype(list(Setting.__annotations__.items()), align=True)
 
 # The safe arc about which a step's constraints are convexified, and the times at which it was safe.
 REFERENCE = np.dtype(
@@ -84,9 +85,9 @@ class Sketch(NamedTuple):
     candidates: Array  # work space
 
 
-def new_sketch(setting: Array, horizon: int, most_faces: int) -> Sketch:
+def new_sketch(setting: Setting, horizon: int, most_faces: int) -> Sketch:
     return Sketch(
-        setting=setting,
+        setting=np.array([tuple(setting)], SETTING),
         reference=np.zeros(horizon, REFERENCE),
         fences=np.empty((horizon, MAX_FENCES), FENCE),
         multipliers=np.full((horizon, INPUT_COLUMN + most_faces), LEFT_OUT),

@@ -13,20 +13,20 @@ BINDING = 1e-6  # a multiplier above this share of the penalty belongs to a cons
 
 
 @kernel
-def refer_to_points(sketch: Sketch, guide: Array) -> None:
+def refer_to_points(settings: Array, references: Array, guide: Array) -> None:
     """Take a guide as the reference. Its chords may cut corners, so only one end of each step counts."""
-    setting = sketch.setting[0]
-    for t in range(len(sketch.reference)):
-        reference = sketch.reference[t]
+    setting = settings[0]
+    for t in range(len(references)):
+        reference = references[t]
         reference.a = reference.b = reference.c = guide[t + 1].position
         reference.since = reference.until = (setting.first_step + t + 1) * setting.dt
 
 
 @kernel
-def refer_to_path(sketch: Sketch, path: Array) -> None:
-    setting = sketch.setting[0]
-    for t in range(len(sketch.reference)):
-        reference = sketch.reference[t]
+def refer_to_path(settings: Array, references: Array, path: Array) -> None:
+    setting = settings[0]
+    for t in range(len(references)):
+        reference = references[t]
         reference.a, reference.b, reference.c = control_points(setting, path, t)
         reference.since, reference.until = (
             (setting.first_step + t) * setting.dt,

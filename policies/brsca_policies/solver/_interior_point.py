@@ -10,8 +10,9 @@ import math
 from brsca_gym._geometry.world import Array, Record
 from brsca_gym._jit import inlined, kernel
 from brsca_policies.solver._problem import Problem
-from brsca_policies.solver._riccati import advance, factor, follow, inner, path_cost, substitute
+from brsca_policies.solver._riccati import advance, factor, follow, path_cost, substitute
 from brsca_policies.solver._rows import add_curvature, add_linear, along, constrained_stages, evaluate, reset_model
+from brsca_policies.solver._system import inner, local_copy
 
 # Steps stay short when the multipliers have far to grow, as when rows conflict. Restarting further inside is faster.
 SHORT_STEP, CRAWL, RESTART_GROWTH = 0.15, 2, 100.0
@@ -44,15 +45,14 @@ def interior_point(
         if converged or not gap < math.inf:
             break
         factor(system, problem.model, problem.law, horizon)
-        length, target = 1.0, 0.0
-        for corrector in (False, True):
-            if corrector:
-                centring = (_gap_after(rows, length) / gap) ** 3
-                target = max(centring * gap, 0.1 * enough) / (2 * row_count)
-                _correct(rows, problem.model, target, length)
+        for corrector in range(2):
             substitute(system, problem.model, problem.law, horizon)
             follow(system, problem.law, step, 0, horizon)
-            length = _row_steps(rows, step)
+            length, second_order = _row_steps(rows, step)
+            if not corrector:
+                length = min(length, 1.0)
+                centring = (1 - length + length * length * second_order / gap) ** 3
+                _correct(rows, problem.model, max(centring * gap, 0.1 * enough) / (2 * row_count), length)
         length = min(1.0, 0.995 * length)
         _move(rows, path, step, horizon, length)
         residual *= 1 - length
@@ -105,10 +105,14 @@ def _start(problem: Problem, rows: Array, gap: float) -> float:
 
 
 @inlined
-def _add_outer(M: Array, v: Array, amount: float) -> None:
+def _add_row(M: Array, v: Array, row: Record) -> None:
+    """Add ½ weight (∇fᵀdz + bias)² + λ ∇fᵀdz to the lower triangle of a stage's cost."""
+    half, pull = 0.5 * row.weight, row.multiplier + row.weight * row.bias
     for i in range(len(M)):
+        v[i] += pull * row.slope[i]
         for j in range(len(M)):
-            M[i, j] += amount * v[i] * v[j]
+            if j <= i:
+                M[i, j] += half * row.slope[i] * row.slope[j]
 
 
 @inlined
@@ -129,51 +133,45 @@ def _linearise(problem: Problem, rows: Array, horizon: int) -> tuple[float, floa
         gap += row.slack * row.multiplier + row.excess * row.headroom
         violation = max(violation, row.value - row.excess)
         penalty += row.multiplier * row.excess
-        row.weight = row.multiplier * row.headroom / (row.slack * row.headroom + row.excess * row.multiplier)
-        row.bias, row.d_slack, row.d_excess = row.value, -row.slack, -row.excess
-        add_linear(row, row.slope, row.multiplier + row.weight * row.bias, model)
+        row.per_multiplier, row.per_headroom = 1 / row.multiplier, 1 / row.headroom
+        row.weight = 1 / (row.slack * row.per_multiplier + row.excess * row.per_headroom)
+        row.bias, row.d_slack, row.d_excess = row.value, -1.0, -1.0
         add_curvature(row, problem.hessians, model)
+        stage, settled = model[row.stage], local_copy(row)
         if row.on_input:
-            _add_outer(model[row.stage].R, row.slope, 0.5 * row.weight)
+            _add_row(stage.R, stage.r, settled)
         else:
-            _add_outer(model[row.stage].Q, row.slope, 0.5 * row.weight)
+            _add_row(stage.Q, stage.q, settled)
     return gap, violation, penalty
 
 
 @inlined
-def _row_steps(rows: Array, step: Array) -> float:
-    """Complete each row's step from dz, and return the longest length, up to just over 1, that keeps all positive."""
-    steepest = 0.99
+def _row_steps(rows: Array, step: Array) -> tuple[float, float]:
+    """Complete each row's step from dz; d_slack and d_excess are shares of their values.
+
+    Returns the longest length, up to just over 1, that keeps all positive, and the gap's term in its square.
+    """
+    steepest, second_order = 0.99, 0.0
     for i in range(len(rows)):
         row = rows[i]
-        row.d_multiplier = row.weight * (along(row, row.slope, step) + row.bias)
-        rise, fall = row.d_multiplier / row.multiplier, row.d_multiplier / row.headroom
-        row.d_slack -= row.slack * rise
-        row.d_excess += row.excess * fall
-        steepest = max(steepest, max(max(-rise, fall), max(-row.d_slack / row.slack, -row.d_excess / row.excess)))
-    return 1.0 / steepest
-
-
-@inlined
-def _gap_after(rows: Array, length: float) -> float:
-    length, gap = min(length, 1.0), 0.0
-    for i in range(len(rows)):
-        row = rows[i]
-        gap += (row.slack + length * row.d_slack) * (row.multiplier + length * row.d_multiplier)
-        gap += (row.excess + length * row.d_excess) * (row.headroom - length * row.d_multiplier)
-    return gap
+        row.d_multiplier = change = row.weight * (along(row, row.slope, step) + row.bias)
+        rise, fall = change * row.per_multiplier, change * row.per_headroom
+        row.d_slack -= rise
+        row.d_excess += fall
+        second_order += change * (row.slack * row.d_slack - row.excess * row.d_excess)
+        steepest = max(steepest, max(max(-rise, fall), -min(row.d_slack, row.d_excess)))
+    return 1.0 / steepest, second_order
 
 
 @inlined
 def _correct(rows: Array, model: Array, target: float, length: float) -> None:
     """Aim at the central path, allowing for the predictor's second-order error as far as that step could go."""
-    trust = min(length, 1.0)
     for i in range(len(rows)):
         row = rows[i]
-        for_slack = (target - trust * row.d_slack * row.d_multiplier) / row.multiplier
-        for_excess = (target + trust * row.d_excess * row.d_multiplier) / row.headroom
+        for_slack = (target - length * row.slack * row.d_slack * row.d_multiplier) * row.per_multiplier
+        for_excess = (target + length * row.excess * row.d_excess * row.d_multiplier) * row.per_headroom
         row.bias += for_slack - for_excess
-        row.d_slack, row.d_excess = for_slack - row.slack, for_excess - row.excess
+        row.d_slack, row.d_excess = for_slack / row.slack - 1, for_excess / row.excess - 1
         add_linear(row, row.slope, row.weight * (for_slack - for_excess), model)
 
 
@@ -188,5 +186,5 @@ def _move(rows: Array, path: Array, step: Array, horizon: int, length: float) ->
         row = rows[i]
         row.multiplier += length * row.d_multiplier
         row.headroom -= length * row.d_multiplier
-        row.slack += length * row.d_slack
-        row.excess += length * row.d_excess
+        row.slack *= 1 + length * row.d_slack
+        row.excess *= 1 + length * row.d_excess

@@ -10,6 +10,7 @@ from brsca_gym._geometry.world import Array
 from brsca_policies.solver._methods import Solver, factor_lagrangian, find_solver
 from brsca_policies.solver._problem import HARD, Problem, new_problem
 from brsca_policies.solver._riccati import solve_free
+from brsca_policies.solver._system import dense_system
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def solve_lqr(
     faces = 0 if e is None else np.shape(e)[-1]
     input_rows = horizon * faces
     hessians = np.zeros((len(constraints), n, n))
-    problem = new_problem(_checked("A", A, n, n), _checked("B", B, n, m), horizon, input_rows + len(hessians), hessians)
+    system = dense_system(_checked("A", A, n, n), _checked("B", B, n, m))
+    problem = new_problem(system, horizon, input_rows + len(hessians), hessians)
     problem.costs["Q"], problem.costs["R"] = _weight("Q", Q, n), _weight("R", R, m, definite=True)
     problem.costs["Q"][-1], problem.path["x"][0] = _weight("P", P, n), _checked("start", start, n)
 

@@ -18,7 +18,7 @@ HARD = 1e30  # the penalty of a row that may not be violated
 
 
 class Problem(NamedTuple):
-    system: Array  # one record: A, B, and room for the recursion's products
+    system: Array  # one record, from _system
     costs: Array  # (T + 1,) Q, q, R, r, constant
     hessians: Array  # (k, n, n), shared by the rows
     rows: Array
@@ -36,14 +36,11 @@ def _record_types(n: int, m: int) -> dict[str, np.dtype]:
     # V_t(x) = xᵀF x + Sᵀx + constant and u_t = -K x + l
     law = [("F", float, (n, n)), ("S", float, (n,)), ("constant", float), ("K", float, (m, n)), ("l", float, (m,))]
     law += [("M_inverse", float, (m, m))]
-    products = [("FA", float, (n, n)), ("FB", float, (n, m)), ("BFA", float, (m, n)), ("g", float, (m,))]
-    row: list[Any] = [("stage", np.int32), ("on_input", np.int32), ("hessian", np.int32), ("tag", np.int32)]
+    row: list[Any] = [("stage", np.uint32), ("on_input", np.uint32), ("hessian", np.uint32), ("tag", np.int32)]
     row += [("gradient", float, (max(n, m),)), ("slope", float, (max(n, m),))]
-    scalars = (
-        "offset curvature penalty multiplier value slack excess headroom weight bias d_multiplier d_slack d_excess"
-    )
+    scalars = "offset curvature penalty multiplier value"
+    scalars += " slack excess headroom weight bias per_multiplier per_headroom d_multiplier d_slack d_excess"
     fields: dict[str, Any] = {
-        "system": [("A", float, (n, n)), ("B", float, (n, m)), *products],
         "cost": cost,
         "law": law,
         "row": row + [(name, float) for name in scalars.split()],
@@ -52,11 +49,9 @@ def _record_types(n: int, m: int) -> dict[str, np.dtype]:
     return {name: np.dtype(record, align=True) for name, record in fields.items()}
 
 
-def new_problem(A: Array, B: Array, horizon: int, row_capacity: int, hessians: Array) -> Problem:
+def new_problem(system: Array, horizon: int, row_capacity: int, hessians: Array) -> Problem:
     """A problem whose costs, rows and path are still to be filled in."""
-    types, stages = _record_types(*B.shape), horizon + 1
-    system = np.empty(1, types["system"])
-    system["A"], system["B"] = A, B
+    types, stages = _record_types(*system.dtype["FB"].shape), horizon + 1
     return Problem(
         system=system,
         costs=np.zeros(stages, types["cost"]),

@@ -11,6 +11,7 @@ and the best input is u = -Kx + l. The first line does not depend on q and r, so
 from brsca_gym._geometry.world import Array, Record
 from brsca_gym._jit import inlined, kernel, subroutine
 from brsca_policies.solver._problem import Problem
+from brsca_policies.solver._system import A_column, B_column, inner, local_copy, next_state
 
 
 @inlined
@@ -35,76 +36,79 @@ def _invert(M: Array) -> None:
 
 @subroutine
 def factor(system: Record, costs: Array, law: Array, horizon: int) -> None:
-    """F, K and M⁻¹ of every stage."""
-    A, B = system.A, system.B
-    n, m = B.shape
+    """F, K and M⁻¹ of every stage. Only the lower triangles of Q and R are read."""
+    system = local_copy(system)
+    F, FA, FB, BFA, M, K = system.F, system.FA, system.FB, system.BFA, system.M, system.K
+    n, m = FB.shape
     for i in range(n):
         for j in range(n):
-            law[horizon].F[i, j] = costs[horizon].Q[i, j]
-    FA, FB, BFA = system.FA, system.FB, system.BFA
+            law[horizon].F[i, j] = F[i, j] = costs[horizon].Q[max(i, j), min(i, j)]
     for t in range(horizon - 1, -1, -1):
-        cost, now, F = costs[t], law[t], law[t + 1].F
+        cost, now = costs[t], law[t]
         for i in range(n):
             for j in range(n):
-                FA[i, j] = inner(F[i], A[:, j])
+                FA[i, j] = A_column(system, j, F[i])
             for j in range(m):
-                FB[i, j] = inner(F[i], B[:, j])
+                FB[i, j] = B_column(system, j, F[i])
         for i in range(m):
             for j in range(m):
-                now.M_inverse[i, j] = cost.R[i, j] + inner(B[:, i], FB[:, j])
+                M[i, j] = cost.R[max(i, j), min(i, j)] + B_column(system, i, FB[:, j])
             for j in range(n):
-                BFA[i, j] = inner(B[:, i], FA[:, j])
-        _invert(now.M_inverse)
+                BFA[i, j] = B_column(system, i, FA[:, j])
+        _invert(M)
         for i in range(m):
+            for j in range(m):
+                now.M_inverse[i, j] = M[i, j]
             for j in range(n):
-                now.K[i, j] = inner(now.M_inverse[i], BFA[:, j])
+                now.K[i, j] = K[i, j] = inner(M[i], BFA[:, j])
         for i in range(n):
-            for j in range(i + 1):
-                entry = cost.Q[i, j] + inner(A[:, i], FA[:, j]) - inner(BFA[:, i], now.K[:, j])
-                now.F[i, j] = now.F[j, i] = entry
+            for j in range(n):
+                if j <= i:
+                    entry = cost.Q[i, j] + A_column(system, i, FA[:, j]) - inner(BFA[:, i], K[:, j])
+                    now.F[i, j] = now.F[j, i] = F[i, j] = F[j, i] = entry
 
 
 @subroutine
 def substitute(system: Record, costs: Array, law: Array, horizon: int) -> None:
     """S, l and the constant of every stage, after `factor`."""
-    A, B, g = system.A, system.B, system.g
-    n, m = B.shape
-    for i in range(n):
-        law[horizon].S[i] = costs[horizon].q[i]
-    law[horizon].constant = costs[horizon].constant
+    system = local_copy(system)
+    S, earlier_S, g = system.v, system.w, system.g
+    for i in range(len(S)):
+        law[horizon].S[i] = S[i] = costs[horizon].q[i]
+    law[horizon].constant = constant = costs[horizon].constant
     for t in range(horizon - 1, -1, -1):
-        cost, now, S = costs[t], law[t], law[t + 1].S
-        for i in range(m):
-            g[i] = cost.r[i] + inner(B[:, i], S)
-        for i in range(n):
-            now.S[i] = cost.q[i] + inner(A[:, i], S) - inner(now.K[:, i], g)
-        for i in range(m):
+        cost, now = costs[t], law[t]
+        for i in range(len(g)):
+            g[i] = cost.r[i] + B_column(system, i, S)
+        for i in range(len(S)):
+            earlier_S[i] = cost.q[i] + A_column(system, i, S) - inner(now.K[:, i], g)
+        for i in range(len(S)):
+            now.S[i] = S[i] = earlier_S[i]
+        for i in range(len(g)):
             now.l[i] = -0.5 * inner(now.M_inverse[i], g)
-        now.constant = cost.constant + law[t + 1].constant + 0.5 * inner(g, now.l)
+        now.constant = constant = constant + cost.constant + 0.5 * inner(g, now.l)
 
 
 @inlined
 def advance(system: Record, now: Record, following: Record) -> None:
     for i in range(len(now.x)):
-        following.x[i] = inner(system.A[i], now.x) + inner(system.B[i], now.u)
+        following.x[i] = next_state(system, i, now.x, now.u)
 
 
 @subroutine
 def follow(system: Record, law: Array, path: Array, first: int, last: int) -> None:
     """Apply the law from the state at stage `first` up to stage `last`."""
+    system = local_copy(system)
+    x, following, u = system.v, system.w, system.g
+    for i in range(len(x)):
+        x[i] = path[first].x[i]
     for t in range(first, last):
-        now = path[t]
-        for i in range(len(now.u)):
-            now.u[i] = law[t].l[i] - inner(law[t].K[i], now.x)
-        advance(system, now, path[t + 1])
-
-
-@inlined
-def inner(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+        for i in range(len(u)):
+            path[t].u[i] = u[i] = law[t].l[i] - inner(law[t].K[i], x)
+        for i in range(len(x)):
+            following[i] = next_state(system, i, x, u)
+        for i in range(len(x)):
+            path[t + 1].x[i] = x[i] = following[i]
 
 
 @inlined

@@ -1,9 +1,12 @@
 """What both solvers do with a row: evaluate it, and fold it into a stage's cost."""
 
+import numpy as np
+
 from brsca_gym._geometry.world import Array, Record
 from brsca_gym._jit import inlined, subroutine
 from brsca_policies.solver._problem import Problem
-from brsca_policies.solver._riccati import factor, follow, inner, substitute
+from brsca_policies.solver._riccati import factor, follow, substitute
+from brsca_policies.solver._system import inner
 
 
 @inlined
@@ -11,7 +14,7 @@ def constrained_stages(rows: Array) -> int:
     """The stage from which the free law is optimal, because no row can be affected any more."""
     horizon = 0
     for i in range(len(rows)):
-        horizon = max(horizon, rows[i].stage + rows[i].on_input)
+        horizon = max(horizon, np.int64(rows[i].stage + rows[i].on_input))
     return horizon
 
 
