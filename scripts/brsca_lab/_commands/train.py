@@ -1,0 +1,105 @@
+"""`brsca train`."""
+
+import shlex
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, say
+
+if TYPE_CHECKING:
+    from brsca_lab._train.run import Run
+
+app = typer.Typer()
+
+DEFAULT_STEPS = {"ppo": 7_000_000, "sac": 900_000, "td3": 900_000}
+
+
+class Algorithm(StrEnum):
+    PPO = "ppo"
+    SAC = "sac"
+    TD3 = "td3"
+
+
+@app.command()
+def train(
+    algorithm: Annotated[Algorithm, typer.Argument(metavar="ALGORITHM", case_sensitive=False, help="ppo, sac or td3.")],
+    scenario: Annotated[str, typer.Option(metavar="S", help="A YAML or JSON file, or a built-in name.")] = "random",
+    steps: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Env steps in all. By default, as for the shipped agents.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder. By default, out/ALGORITHM.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Seeds the network and worlds.")] = 0,
+    filtered: Annotated[bool, typer.Option("--filter", help="Train and validate behind the safety filter.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the folder.")] = False,
+) -> int:
+    """Train a Stable-Baselines3 agent, and export the best one for `--policy`."""
+    try:
+        from brsca_lab._train.run import AGENT, BEST, CHECKPOINT, Job, Run
+    except ImportError as error:
+        raise BadInput(f"training needs the `rl` extra ({error}); in the checkout, run: pip install '.[rl]'") from error
+    from brsca_lab._inputs import resolve_scenario
+    from brsca_lab._outputs import _write_errors, check_outputs
+
+    folder, steps = (out or Path("out", algorithm.value)).expanduser(), steps or DEFAULT_STEPS[algorithm.value]
+    resolve_scenario(scenario, seed)
+    if resume and not (folder / CHECKPOINT).is_file():
+        raise BadInput(f"--resume: there is no {folder / CHECKPOINT}; give the run's --out, or leave out --resume.")
+    if not resume and any((folder / name).exists() for name in (AGENT, BEST, CHECKPOINT)):
+        raise BadInput(f"--out {folder}: holds a run already; add --resume to go on with it, or choose another folder.")
+    check_outputs(scenario, out=folder / AGENT)
+    words = ["brsca", "train", algorithm.value, "--scenario", scenario, "--steps", str(steps), "--seed", str(seed)]
+    words += ["--filter"] * filtered
+    job = Job(algorithm.value, scenario, steps, seed, filtered, shlex.join(words + ["--resume"] * resume))
+    run = Run(job, folder, resume)
+    with _write_errors(folder):
+        _learn(run, steps)
+    say(f"best in validation: {run.best}\nsaved {folder / AGENT}, with curves and checkpoints beside it")
+    if run.steps < steps:
+        say(f"Interrupted. To go on: {shlex.join([*words, '--out', str(folder), '--resume'])}")
+        return FELL_SHORT
+    return DONE
+
+
+def _learn(run: "Run", steps: int) -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with _stop_requests() as stop, Progress(console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task("training", total=steps, completed=run.steps)
+
+        def on_progress(done: int) -> bool:
+            bar.update(task, completed=done)
+            return not stop.is_set()
+
+        run.learn(on_progress, lambda done, score: say(f"{done:>11,} steps: {score}"))
+
+
+@contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM asks for a stop between steps, when the model is whole. A second acts as usual."""
+    stop, usual = threading.Event(), {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def request(*_: object) -> None:
+        stop.set()
+        restore()
+
+    for number in usual:
+        signal.signal(number, request)
+    try:
+        yield stop
+    finally:
+        restore()

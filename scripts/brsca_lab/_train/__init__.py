@@ -1,0 +1,1 @@
+"""Training with Stable-Baselines3. Importing any module here needs the `rl` extra."""

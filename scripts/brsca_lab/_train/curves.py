@@ -1,0 +1,38 @@
+"""Learning curves, as a table and a figure."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from brsca_gym._files import atomic_write
+
+
+def save_curves(folder: Path, rows: list[dict[str, Any]], title: str) -> None:
+    with atomic_write(folder / "curves.csv") as path, path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    column = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+    millions = column["steps"] / 1e6
+    figure = Figure((10, 3.8), layout="constrained")
+    outcomes, costs = figure.subplots(1, 2, sharex=True)
+    timeouts = 1 - column["arrived"] - column["collided"]
+    for label, shares, colour in (
+        ("arrived", column["arrived"], "#0072b2"),
+        ("contact", column["collided"], "#d55e00"),
+        ("timeout", timeouts, "#777777"),
+    ):
+        outcomes.plot(millions, 100 * shares, ".-", color=colour, label=label)
+    outcomes.set(ylabel="validation episodes (%)", ylim=(-3, 103))
+    outcomes.legend()
+    costs.plot(millions, column["cost"], ".-", color="#0072b2")
+    costs.set(ylabel="mean true cost of arrivals")
+    for axes in (outcomes, costs):
+        axes.set_xlabel("steps (millions)")
+        axes.grid(alpha=0.3)
+    figure.suptitle(title, parse_math=False)
+    with atomic_write(folder / "curves.png") as path:
+        figure.savefig(path, dpi=120)

@@ -1,0 +1,89 @@
+"""The envs that agents learn in: batched or behind the filter, with features and a shaped reward."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from brsca_gym._env import DRAWN_SEEDS
+from brsca_gym._loading import ScenarioSource
+from brsca_policies import SafetyFilter, make_sb3_env
+from brsca_policies._features import Features, Layout
+
+ARRIVAL, CONTACT = 10.0, -10.0
+STEP, STAGE_COST, INTERVENTION = -0.005, -0.06, -0.05
+PROXIMITY, PROXIMITY_RANGE = -0.15, 0.1  # range in m
+HASTE, EASY_BRAKING = -0.1, 0.4  # m/s²
+WELLS = ((1.5, 0.6), (1.5, 0.15))  # the depth and width of each well of the potential round rest at the goal
+
+
+class FilteredEnvs(DummyVecEnv):
+    """Single envs behind the safety filter, with the batched env's `last_info`."""
+
+    def __init__(self, scenario: ScenarioSource, count: int) -> None:
+        super().__init__([lambda: SafetyFilter(gym.make("brsca_gym:BRSCA-v0", scenario=scenario))] * count)
+        self.last_info: dict[str, np.ndarray] = {}
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = super().step_wait()
+        names = ("stage_cost", "cost", "is_success", "filter_intervened")
+        self.last_info = {name: np.array([info[name] for info in infos]) for name in names}
+        return observations, rewards, done, infos
+
+
+def make_envs(scenario: ScenarioSource, count: int, filtered: bool) -> Any:
+    return FilteredEnvs(scenario, count) if filtered else make_sb3_env(scenario, count)
+
+
+class TrainingEnvs(VecEnvWrapper):
+    """Gives features for observations, and a dense reward for the env's, in which contact costs thousands."""
+
+    def __init__(self, envs: VecEnv) -> None:
+        self.features = Features(Layout.of(envs.observation_space))
+        super().__init__(envs, self.features.space)
+        self._potentials = np.zeros(envs.num_envs)
+
+    def seed(self, seed: int | None = None) -> Any:
+        """Small seeds are kept for evaluation."""
+        return self.venv.seed(int(np.random.default_rng(seed).integers(DRAWN_SEEDS[0], DRAWN_SEEDS[1] // 2)))
+
+    def reset(self) -> np.ndarray:
+        observations: Any = self.venv.reset()
+        self._potentials = self._potential(observations)
+        return self.features(observations)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations: Any
+        observations, _, done, infos = self.venv.step_wait()
+        reached, ended = observations.copy(), np.flatnonzero(done)
+        for env in ended:
+            reached[env] = infos[env]["terminal_observation"]
+        potentials, features = self._potential(reached), self.features(reached)
+        rewards = potentials - self._potentials + self._events() + self._risk(reached)
+        if len(ended):
+            for env in ended:
+                infos[env]["terminal_observation"] = features[env].copy()
+            potentials[ended], features[ended] = (
+                self._potential(observations[ended]),
+                self.features(observations[ended]),
+            )
+        self._potentials = potentials
+        return features, rewards.astype(np.float32), done, infos
+
+    def _potential(self, observations: np.ndarray) -> np.ndarray:
+        layout = self.features.layout
+        distance = np.linalg.norm(layout.offset(observations), axis=1)
+        unrest = np.hypot(distance, np.linalg.norm(layout.velocity(observations), axis=1))
+        return sum((depth * np.exp(-unrest / width) for depth, width in WELLS), -distance)
+
+    def _events(self) -> np.ndarray:
+        info = self.venv.last_info  # type: ignore[attr-defined]
+        ending = ARRIVAL * info["is_success"] + CONTACT * info["cost"]
+        return ending + STEP + STAGE_COST * info["stage_cost"] + INTERVENTION * info.get("filter_intervened", 0)
+
+    def _risk(self, observations: np.ndarray) -> np.ndarray:
+        layout = self.features.layout
+        nearness = np.exp(-layout.ranges(observations).min(axis=1) / PROXIMITY_RANGE)
+        return PROXIMITY * nearness + HASTE * (layout.braking(observations).max(axis=1) - EASY_BRAKING).clip(0, 1)

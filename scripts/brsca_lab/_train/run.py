@@ -1,0 +1,131 @@
+"""One training run in its folder: learning, validation, checkpoints and resuming."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+
+from brsca_gym import load_scenario
+from brsca_gym._files import atomic_write
+from brsca_lab._console import BadInput
+from brsca_lab._train.curves import save_curves
+from brsca_lab._train.envs import TrainingEnvs, make_envs
+from brsca_lab._train.settings import ENV_COUNTS, WARM_UP, new_model
+from brsca_lab._train.validation import Score, score
+from brsca_policies._agent_sb3 import RECORD, export, read_model
+
+AGENT, BEST, CHECKPOINT = "agent.npz", "best.zip", "checkpoint.zip"
+VALIDATIONS, LEAST_STEPS_BETWEEN, MOST_STEPS_BETWEEN = 20, 20_000, 500_000
+VALIDATION_WORLDS, FILTERED_VALIDATION_WORLDS = 500, 20
+
+
+@dataclass(frozen=True)
+class Job:
+    algorithm: str
+    scenario: str
+    steps: int
+    seed: int
+    filtered: bool
+    command: str
+
+
+class Run(BaseCallback):
+    def __init__(self, job: Job, folder: Path, resume: bool) -> None:
+        super().__init__()
+        # Networks this small gain nothing from threads, and one thread gives the same result on any number of cores.
+        torch.set_num_threads(1)
+        self._job, self._folder = job, folder
+        varies = job.scenario == "random"
+        source = job.scenario if varies else load_scenario(job.scenario)
+        envs = TrainingEnvs(make_envs(source, ENV_COUNTS[job.algorithm], job.filtered))
+        worlds = 1 if not varies else FILTERED_VALIDATION_WORLDS if job.filtered else VALIDATION_WORLDS
+        self._validation_envs = make_envs(source, worlds, job.filtered)
+        world = "random" if isinstance(source, str) else source.model_dump_json()
+        identity = {"algorithm": job.algorithm, "--scenario": world, "--seed": job.seed, "--filter": job.filtered}
+        self.learner = self._resumed(envs, identity) if resume else self._new(envs, identity)
+        self._record = getattr(self.learner, RECORD)
+        self._rows: list[dict[str, Any]] = self._record["curves"]
+        self._interval = min(max(job.steps // VALIDATIONS, LEAST_STEPS_BETWEEN), MOST_STEPS_BETWEEN)
+        self._updates = self._record["gradient_steps"]
+
+    @property
+    def steps(self) -> int:
+        return self.learner.num_timesteps
+
+    @property
+    def best(self) -> Score:
+        return max((Score(*(row[name] for name in Score._fields)) for row in self._rows), key=Score.rank)
+
+    def learn(self, on_progress: Callable[[int], bool], on_score: Callable[[int, Score], None]) -> None:
+        """`on_progress` gets the steps so far, and returns whether to go on. `on_score` gets each validation."""
+        self._on_progress, self._on_score = on_progress, on_score
+        self._began = time.monotonic() - (self._rows[-1]["seconds"] if self._rows else 0)
+        self._first_step = self._last_validation = self.steps
+        if self.steps >= self._job.steps:
+            return
+        torch.set_flush_denormal(True)  # the moments of idle units decay into numbers that are slow to multiply
+        try:
+            self.learner.learn(self._job.steps - self.steps, self, log_interval=None, reset_num_timesteps=False)
+        finally:
+            torch.set_flush_denormal(False)
+        self._validate()
+
+    def _new(self, envs: TrainingEnvs, identity: dict[str, Any]) -> Any:
+        job = self._job
+        model = new_model(job.algorithm, envs, job.seed)
+        training = {"algorithm": job.algorithm, "scenario": job.scenario, "seed": job.seed, "filter": job.filtered}
+        record: dict[str, Any] = {
+            "features": asdict(envs.features),
+            "training": training | {"commands": [job.command]},
+            "identity": identity,
+            "gradient_steps": getattr(model, "gradient_steps", None),
+            "curves": [],
+        }
+        setattr(model, RECORD, record)
+        return model
+
+    def _resumed(self, envs: TrainingEnvs, identity: dict[str, Any]) -> Any:
+        path = self._folder / CHECKPOINT
+        try:
+            model = read_model(path, env=envs)
+        except ValueError as error:
+            raise BadInput(str(error)) from error
+        if (record := getattr(model, RECORD, None)) is None:
+            raise BadInput(f"{path}: was not made by `brsca train`; choose another --out.")
+        commands = record["training"]["commands"]
+        if changed := [name for name, value in identity.items() if record["identity"][name] != value]:
+            raise BadInput(f"{path}: {' and '.join(changed)} must be as when the run began: {commands[0]}")
+        commands.append(self._job.command)
+        # The first seed would lead through the same worlds again.
+        model.set_random_seed((self._job.seed + model.num_timesteps) % 2**32)
+        return model
+
+    def _on_rollout_start(self) -> None:
+        if isinstance(self.learner, OffPolicyAlgorithm):
+            # A checkpoint leaves out the replay buffer, so a resumed run refills some before it learns.
+            self.learner.gradient_steps = self._updates if self.steps - self._first_step >= WARM_UP else 0
+        if self.steps - self._last_validation >= self._interval:
+            self._validate()
+
+    def _on_step(self) -> bool:
+        return self._on_progress(self.steps)
+
+    def _validate(self) -> None:
+        result = score(export(self.learner), self._validation_envs)
+        is_best = not self._rows or result.rank() >= self.best.rank()
+        seconds = round(time.monotonic() - self._began, 1)
+        self._rows.append({"steps": self.steps, "seconds": seconds} | result._asdict())
+        self._record["training"] |= {"seconds": seconds, "validation": result._asdict()}
+        if is_best:
+            export(self.learner).save(self._folder / AGENT)
+        for name in (BEST, CHECKPOINT) if is_best else (CHECKPOINT,):
+            with atomic_write(self._folder / name) as path:
+                self.learner.save(path)
+        save_curves(self._folder, self._rows, f"{self._job.algorithm.upper()} on {Path(self._job.scenario).name}")
+        self._last_validation = self.steps
+        self._on_score(self.steps, result)

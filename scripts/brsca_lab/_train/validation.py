@@ -1,0 +1,40 @@
+"""Scoring an agent by the true cost, on worlds that neither training nor a comparison uses."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brsca_gym._runner import Policy
+
+FIRST_SEED = 2**31  # above the seeds that people choose, and below those of training
+ARRIVAL_WEIGHT = 5  # 1 % more arrivals are worth 5 % more cost
+
+
+class Score(NamedTuple):
+    """Shares of the episodes, and the mean true cost of those that arrived, if any did."""
+
+    arrived: float
+    collided: float
+    cost: float | None
+
+    def rank(self) -> tuple[float, float]:
+        """By arrivals alone, one lucky episode would put a slow early agent above a far cheaper one."""
+        return self.arrived**ARRIVAL_WEIGHT / (self.cost or 1.0), -self.collided
+
+    def __str__(self) -> str:
+        cost = "" if self.cost is None else f", cost {self.cost:.1f}"
+        return f"arrived {self.arrived:.1%}, contact {self.collided:.1%}{cost}"
+
+
+def score(policy: Policy, envs: Any, first_seed: int = FIRST_SEED) -> Score:
+    """The first episode of each env, so that short episodes count no more than long ones."""
+    envs.seed(first_seed)
+    observations, running = envs.reset(), np.ones(envs.num_envs, bool)
+    arrived, collided, costs = np.zeros((3, envs.num_envs))
+    while running.any():
+        observations, _, done, _ = envs.step(policy.predict(observations, deterministic=True)[0])
+        for total, name in ((arrived, "is_success"), (collided, "cost"), (costs, "stage_cost")):
+            total += running * envs.last_info[name]
+        running &= ~done
+    cost = float(costs[arrived > 0].mean()) if arrived.any() else None
+    return Score(float(arrived.mean()), float(collided.mean()), cost)
