@@ -1,18 +1,17 @@
 """From what the user typed to scenarios and policies."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Any
-
-import gymnasium as gym
+from typing import TYPE_CHECKING, Any
 
 from brsca_gym import ScenarioError, load_scenario
 from brsca_gym._fields import LARGEST
-from brsca_gym._runner import Policy
 from brsca_gym._scenario import Scenario
 from brsca_lab._console import BadInput
+
+if TYPE_CHECKING:
+    from brsca_lab._compare.contender import Contender
 
 
 @contextmanager
@@ -30,13 +29,22 @@ def resolve_scenario(source: str, seed: int, *, start: str | None = None, goal: 
         return scenario.replace(**moved) if moved else scenario
 
 
-def resolve_policy(name: str, **options: Any) -> Callable[[gym.Env], Policy]:
-    """What makes, for an env, the policy that `--policy` names. `options` are BRSCA's."""
-    if name.lower() == "brsca":
-        from brsca_policies import BRSCAPolicy
+@contextmanager
+def policy_errors() -> Iterator[None]:
+    from brsca_lab._compare.contender import FactoryError
 
-        return partial(BRSCAPolicy, **options)
-    raise BadInput(f"--policy: there is no policy {name!r}; use brsca.")
+    try:
+        yield
+    except (ValueError, FactoryError) as error:
+        raise BadInput(f"--policy: {error}") from error
+
+
+def resolve_policy(name: str, **options: Any) -> "Contender":
+    """What makes, for an env, the policy that `--policy` names. `options` are BRSCA's."""
+    from brsca_lab._compare.contender import resolve_contender
+
+    with policy_errors():
+        return resolve_contender(name, **options)
 
 
 def resolve_observation_noise(text: str) -> tuple[float, float]:

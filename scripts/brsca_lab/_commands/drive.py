@@ -58,6 +58,16 @@ MarginOption = Annotated[
 TimeBudgetOption = Annotated[
     float | None, typer.Option(metavar="S", callback=_amount, help="Take the best safe plan found in this time.")
 ]
+ObstacleMotionOption = Annotated[
+    ObstacleMotion, typer.Option(help="Whether the policy knows how obstacles will move, or extrapolates.")
+]
+ProcessNoiseOption = Annotated[
+    float, typer.Option(metavar="STD", callback=_amount, help="Noise added to each step's input, in its units.")
+]
+ObservationNoiseOption = Annotated[
+    str, typer.Option(metavar="STD[,STD]", help="Noise on the observed position (m) and velocity (m/s).")
+]
+DelayOption = Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")]
 
 
 @app.command()
@@ -96,7 +106,9 @@ def plan(
 @app.command()
 def run(
     source: ScenarioArgument,
-    policy: Annotated[str, typer.Option(metavar="NAME", help="What drives the robot.")] = "brsca",
+    policy: Annotated[
+        str, typer.Option(metavar="NAME_OR_FILE", help="What drives: a name, an agent's file, or FILE.py:NAME.")
+    ] = "brsca",
     seed: SeedOption = 0,
     out: OutOption = None,
     plot: PlotOption = None,
@@ -107,16 +119,10 @@ def run(
     method: MethodOption = Method.BRSCA,
     margin: MarginOption = None,
     time_budget: TimeBudgetOption = None,
-    obstacle_motion: Annotated[
-        ObstacleMotion, typer.Option(help="Whether the policy knows how obstacles will move, or extrapolates.")
-    ] = ObstacleMotion.KNOWN,
-    process_noise: Annotated[
-        float, typer.Option(metavar="STD", callback=_amount, help="Noise added to each step's input, in its units.")
-    ] = 0.0,
-    observation_noise: Annotated[
-        str, typer.Option(metavar="STD[,STD]", help="Noise on the observed position (m) and velocity (m/s).")
-    ] = "0",
-    delay: Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")] = 0,
+    obstacle_motion: ObstacleMotionOption = ObstacleMotion.KNOWN,
+    process_noise: ProcessNoiseOption = 0.0,
+    observation_noise: ObservationNoiseOption = "0",
+    delay: DelayOption = 0,
     filtered: Annotated[bool, typer.Option("--filter", help="Pass each action through the safety filter.")] = False,
     robot: Annotated[
         str | None, typer.Option(metavar="URL", help="Drive this robot in place of the simulator.")
@@ -130,7 +136,8 @@ def run(
     import gymnasium as gym
 
     from brsca_gym._runner import run_episode
-    from brsca_lab._inputs import resolve_observation_noise, resolve_policy, resolve_scenario
+    from brsca_lab._compare.episode import seeded
+    from brsca_lab._inputs import policy_errors, resolve_observation_noise, resolve_policy, resolve_scenario
     from brsca_lab._outcome import announce, last_words
     from brsca_lab._outputs import check_outputs, save, save_plot
 
@@ -140,7 +147,7 @@ def run(
         "time_budget": time_budget,
         "obstacle_motion": obstacle_motion.value,
     }
-    make_policy = resolve_policy(policy, **options)
+    contender = resolve_policy(policy, **options)
     deviations = resolve_observation_noise(observation_noise)
     scenario = resolve_scenario(source, seed, start=start, goal=goal)
     check_outputs(source, out=out, plot=plot, video=video)
@@ -163,7 +170,7 @@ def run(
 
         with link_errors():
             env = HardwareEnv(scenario, robot, pose=pose, log=out, render_mode=render_mode)
-    if filtered:
+    if filtered or contender.filtered:
         from brsca_policies import SafetyFilter
 
         env = SafetyFilter(env, margin=margin)
@@ -173,8 +180,11 @@ def run(
         film = Film(scenario.robot.dt, record=video is not None, window=window)
         env = Filmed(env, film)
     with link_errors() if robot else nullcontext(), env:
-        driver = make_policy(env)
-        episode = run_episode(env, driver, seed=seed)
+        with policy_errors():
+            driver = contender.make(env)
+        env.action_space.seed(seed)
+        with seeded(seed):
+            episode = run_episode(env, driver, seed=seed)
     episode = replace(episode, details={**episode.details, "policy": {"name": policy, **options}})
     if episode.status != "arrived":
         episode = replace(episode, reason=episode.reason or last_words(driver))

@@ -1,0 +1,76 @@
+"""`brsca compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from brsca_lab._commands.drive import (
+    DelayOption,
+    MarginOption,
+    ObservationNoiseOption,
+    ObstacleMotion,
+    ObstacleMotionOption,
+    ProcessNoiseOption,
+    TimeBudgetOption,
+)
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, say
+
+app = typer.Typer()
+
+
+@app.command()
+def compare(
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Files, or built-in names such as random or paper-15.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For episodes.csv, report.html, and the journal from which it resumes.")
+    ],
+    policies: Annotated[
+        str,
+        typer.Option(
+            metavar="A,B,...", help="Names, agents' files or FILE.py:NAME. Add +filter to one for the safety filter."
+        ),
+    ] = "brsca,ppo,sac",
+    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="For each policy in each scenario.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first episode's seed.")] = 0,
+    workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Use this many local processes.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    margin: MarginOption = None,
+    time_budget: TimeBudgetOption = None,
+    obstacle_motion: ObstacleMotionOption = ObstacleMotion.KNOWN,
+    process_noise: ProcessNoiseOption = 0.0,
+    observation_noise: ObservationNoiseOption = "0",
+    delay: DelayOption = 0,
+) -> int:
+    """Compare policies on the same episodes, with confidence intervals and a report."""
+    from brsca_lab._compare import study
+    from brsca_lab._inputs import resolve_observation_noise
+
+    motion = None if obstacle_motion is ObstacleMotion.KNOWN else obstacle_motion.value
+    status = DONE
+    try:
+        comparison = study.compare(
+            scenarios,
+            policies,
+            episodes=episodes,
+            seed=seed,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            process_noise=process_noise,
+            observation_noise=resolve_observation_noise(observation_noise),
+            action_delay=delay,
+            brsca_options={"margin": margin, "time_budget": time_budget, "obstacle_motion": motion},
+        )
+    except study.Interrupted as interruption:
+        comparison, status = interruption.comparison, FELL_SHORT
+    except ValueError as error:
+        raise BadInput(str(error)) from error
+    except OSError as error:
+        raise BadInput(f"{error.filename or out}: {error.strerror or error}; check it, or choose another.") from error
+    say(str(comparison))
+    if comparison.episodes:
+        say(f"saved {out / study.CSV} and {out / study.REPORT}")
+    return status

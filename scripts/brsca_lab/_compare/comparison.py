@@ -1,0 +1,156 @@
+"""What a comparison found, as numbers, as text and as CSV."""
+
+import csv
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brsca_gym._files import atomic_write
+from brsca_lab._compare.contender import Contender
+from brsca_lab._compare.episode import ERROR, Arena, Record
+from brsca_lab._compare.statistics import Estimate, Pair, pair, summarise
+from brsca_lab._table import markdown_table
+
+# Each measure's heading, and the factor that gives the heading's unit.
+_MEASURES = {
+    "arrived": ("arrival, %", 100),
+    "collided": ("contact, %", 100),
+    "timeout": ("timeout, %", 100),
+    ERROR: ("error, %", 100),
+    "cost": ("cost*", 1),
+    "effort": ("control effort*", 1),
+    "time_to_goal": ("time to goal*, s", 1),
+    "least_clearance": ("least clearance, mm", 1000),
+    "worst_clearance": ("worst clearance, mm", 1000),
+    "bound_violations": ("bound violations, % of steps", 100),
+    "filtered_steps": ("filtered, % of steps", 100),
+    "decision_median_ms": ("decision median, ms", 1),
+    "decision_p99_ms": ("decision p99, ms", 1),
+}
+_BULKY = ("sees", "digest", "decision_ms", "path")
+LEGEND = "Brackets hold 95 % confidence intervals. *Over the policy's own arrivals; compare costs in pairs."
+
+
+class Comparison:
+    """`episodes` are the rows of episodes.csv, and `summaries` and `pairs` the numbers behind `str(comparison)`."""
+
+    def __init__(
+        self, contenders: Sequence[Contender], arenas: Sequence[Arena], seeds: range, records: Sequence[Record]
+    ) -> None:
+        self._contenders, self._arenas, self._seeds, self._records = contenders, arenas, seeds, records
+        self._groups: dict[str, dict[str, list[Record]]] = {arena.label: {} for arena in arenas}
+        for record in records:
+            self._groups[record.scenario].setdefault(record.policy, []).append(record)
+        self.episodes = [_row(record) for record in records]
+        self.summaries = [
+            summarise(group, arena.fixed is not None)
+            for arena in arenas
+            for group in self._groups[arena.label].values()
+        ]
+        self.pairs = [
+            pair(later, earlier)
+            for groups in self._groups.values()
+            for earlier, later in combinations(groups.values(), 2)
+        ]
+
+    def __str__(self) -> str:
+        blocks = []
+        for arena in self._arenas:
+            if self._groups[arena.label]:
+                tables = self._measure_rows(arena), self._pair_rows(arena)
+                blocks += [self._heading(arena), *map(markdown_table, tables), "\n".join(self._notes(arena))]
+        views = "\n".join(f"{label} sees: {view}" for label, view in self._views().items())
+        return "\n\n".join(filter(None, [*blocks, views, LEGEND, self._shortfall()]))
+
+    def _heading(self, arena: Arena) -> str:
+        worlds = "one world" if arena.fixed else "a new world for each seed"
+        return f"{arena.label}: {worlds}, seeds {self._seeds[0]} to {self._seeds[-1]}"
+
+    def _shortfall(self) -> str:
+        wanted = len(self._contenders) * len(self._arenas) * len(self._seeds)
+        if len(self._records) == wanted:
+            return ""
+        return f"Incomplete: {len(self._records)} of {wanted} episodes. Run it again to resume."
+
+    def _views(self) -> dict[str, str]:
+        stated = {record.policy: record.sees for record in self._records if record.sees}
+        return {
+            contender.label: stated.get(contender.label, "not stated")
+            + "; its safety filter has the whole map" * contender.filtered
+            for contender in self._contenders
+        }
+
+    def _measure_rows(self, arena: Arena) -> list[dict[str, str]]:
+        summaries = [summary for summary in self.summaries if summary.scenario == arena.label]
+        rows = [{"": "episodes"} | {s.policy: f"{s.episodes}{' (identical)' * s.repeated}" for s in summaries}]
+        for name, (heading, factor) in _MEASURES.items():
+            values = [summary.estimates[name].value for summary in summaries]
+            if (name == ERROR and not any(values)) or (name == "filtered_steps" and set(values) == {None}):
+                continue
+            rows.append({"": heading} | {s.policy: _written(s.estimates[name], factor) for s in summaries})
+        return rows
+
+    def _pair_rows(self, arena: Arena) -> list[dict[str, str]]:
+        return [_pair_row(pair) for pair in self.pairs if pair.scenario == arena.label]
+
+    def _notes(self, arena: Arena) -> list[str]:
+        notes = []
+        if repeated := [s.policy for s in self.summaries if s.scenario == arena.label and s.repeated]:
+            notes.append(
+                f"{', '.join(repeated)}: every seed repeated the same episode, so only timings have an interval. "
+                "For a sample, add noise or use the scenario `random`."
+            )
+        for label, group in self._groups[arena.label].items():
+            if errors := [record for record in group if record.status == ERROR]:
+                notes.append(
+                    f"{label} failed in {len(errors)} episode(s); at seed {errors[0].seed}: {errors[0].reason}"
+                )
+        return notes
+
+    def _write_csv(self, path: Path) -> None:
+        with (
+            atomic_write(path) as temporary,
+            temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+        ):
+            writer = csv.writer(file)
+            writer.writerow(_row(Record("", "", 0, "")))
+            writer.writerows(map(_inert, row.values()) for row in self.episodes)
+
+
+def number(value: float, sign: str = "") -> str:
+    """Three significant digits, or all before the point."""
+    decimals = 0 if value == 0 else int(np.clip(2 - np.floor(np.log10(abs(float(f"{value:.3g}")))), 0, 4))
+    return f"{value:{sign}.{decimals}f}"
+
+
+def _written(estimate: Estimate, factor: float = 1, sign: str = "") -> str:
+    value, low, high = (None if part is None else number(round(factor * part, 9), sign) for part in estimate)
+    return "-" if value is None else value if low is None else f"{value} [{low}, {high}]"
+
+
+def _pair_row(pair: Pair) -> dict[str, str]:
+    difference = pair.difference.value
+    return {
+        "cost in pairs": f"{pair.policy} less {pair.baseline}",
+        "both arrived": str(pair.episodes),
+        "difference": _written(pair.difference, sign="+"),
+        "relative": f"{difference / pair.baseline_cost:+.1%}" if difference is not None and pair.baseline_cost else "-",
+        "cheaper in": str(pair.cheaper),
+    }
+
+
+def _row(record: Record) -> dict[str, Any]:
+    row = {name: value for name, value in vars(record).items() if name not in _BULKY}
+    times = record.decision_ms
+    median, p99 = np.quantile(times, [0.5, 0.99], method="inverted_cdf").tolist() if times else (None, None)
+    return row | {"decision_median_ms": median, "decision_p99_ms": p99, "reason": row.pop("reason")}
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a quote before it."""
+    if isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))):
+        return f"'{cell}"
+    return cell

@@ -1,0 +1,58 @@
+"""Paths in their world, as inline SVG."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import numpy as np
+import shapely
+
+from brsca_gym import _scene as scene
+from brsca_gym._scenario import Scenario
+from brsca_gym._shapes import displacement, outline
+from brsca_lab._compare.episode import Record
+
+_SIZE = 400
+
+
+def world_picture(scenario: Scenario, records: Sequence[Record], colors: Mapping[str, str], title: str) -> str:
+    """What moves is drawn where it is when the last path ends, and dashed where it began."""
+    paths = [(record, np.array(record.path)) for record in records if record.path]
+    low, high = scene.extent(scenario, np.vstack([scenario.goal, *(path for _, path in paths)]))
+    scale = _SIZE / np.max(high - low)
+    width, height = (high - low) * scale
+
+    def place(points: np.ndarray) -> np.ndarray:
+        return (points - [low[0], high[1]]) * [scale, -scale]
+
+    def line(tag: str, points: np.ndarray, style: str) -> str:
+        kept = shapely.get_coordinates(shapely.LineString(place(points)).simplify(0.08, preserve_topology=False))
+        return f'<{tag} points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in kept)}" {style}/>'
+
+    def dot(point: Sequence[float], radius: float, style: str) -> str:
+        x, y = place(np.array(point[:2]))
+        return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" {style}/>'
+
+    parts = []
+    if scenario.workspace is not None:
+        walls = scene.box(scenario.workspace.min, scenario.workspace.max)
+        parts.append(line("polygon", walls, f'fill="none" stroke="{scene.MUTED}"'))
+    end = max((record.steps for record in records), default=0) * scenario.robot.dt
+    for obstacle in scenario.obstacles:
+        ring, moves = outline(obstacle), scene.moves(obstacle)
+        if moves:
+            dashed = f'fill="none" stroke="{scene.MOVER}" stroke-dasharray="3"'
+            parts.append(line("polygon", ring + displacement(obstacle, 0.0), dashed))
+        fill = f'fill="{scene.MOVER if moves else "#b9c2cf"}"'
+        parts.append(line("polygon", ring + displacement(obstacle, end), fill))
+    parts.append(dot(scenario.goal, 7, f'fill="{scene.ALLOWED}" stroke="{scene.GOAL}" stroke-width="2"'))
+    opacity = 0.9 if len(paths) <= len(colors) else 0.45
+    for record, path in paths:
+        color = colors[record.policy]
+        parts.append(line("polyline", path, f'class="path" stroke="{color}" opacity="{opacity}"'))
+        if record.status == "collided":
+            x, y = place(path[-1])
+            parts.append(f'<path d="M{x - 5:.1f} {y - 5:.1f}l10 10m0-10l-10 10" class="path" stroke="{color}"/>')
+        elif record.status != "arrived":
+            parts.append(dot(path[-1], 4, f'fill="{color}"'))
+    parts.append(dot(scenario.start, 5, f'fill="white" stroke="{scene.INK}" stroke-width="2"'))
+    return f'<svg viewBox="0 0 {width:.0f} {height:.0f}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'

@@ -1,0 +1,197 @@
+"""One policy on one seed, and what is measured of it. Nothing here depends on what ran before."""
+
+import hashlib
+import math
+import random
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from brsca_gym import load_scenario
+from brsca_gym._geometry.queries import arc_clearance
+from brsca_gym._history import History
+from brsca_gym._results import Episode
+from brsca_gym._runner import episode_from, run_episode
+from brsca_gym._scenario import Scenario
+from brsca_lab._compare.contender import Contender, describe
+from brsca_lab._outcome import last_words
+from brsca_policies import BRSCAPolicy, SafetyFilter
+
+ERROR = "error"
+_WARM_UP_STEPS = 3
+_PATH_POINTS = 400
+
+Key = tuple[str, str, int]
+
+
+class Arena(NamedTuple):
+    """Where episodes take place. Without a `fixed` scenario, each seed has a random world."""
+
+    label: str
+    fixed: Scenario | None
+    conditions: dict[str, Any]
+
+    def scenario(self, seed: int) -> Scenario:
+        return self.fixed or load_scenario("random", seed=seed)
+
+    def env(self, seed: int) -> gym.Env:
+        # The world is settled first, so that a factory which reads the map reads this episode's.
+        return gym.make("brsca_gym:BRSCA-v0", scenario=self.scenario(seed), disable_env_checker=True, **self.conditions)
+
+
+class Job(NamedTuple):
+    run_id: str
+    contender: Contender
+    arena: Arena
+    seed: int
+
+    @property
+    def key(self) -> Key:
+        return self.contender.label, self.arena.label, self.seed
+
+
+@dataclass(frozen=True)
+class Record:
+    """A line of the journal. What was not measured is None."""
+
+    policy: str
+    scenario: str
+    seed: int
+    status: str
+    steps: int = 0
+    cost: float | None = None
+    effort: float | None = None
+    time_to_goal: float | None = None
+    least_clearance: float | None = None
+    bound_violations: int | None = None
+    filtered_steps: int | None = None
+    reason: str = ""
+    sees: str = ""
+    digest: str = ""
+    """Of the states, to tell a repeated episode."""
+    decision_ms: list[float] = field(default_factory=list)
+    path: list[list[float]] = field(default_factory=list)
+
+    @property
+    def key(self) -> Key:
+        return self.policy, self.scenario, self.seed
+
+
+class _Stopwatch(gym.Wrapper):
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self.times: list[float] = []
+
+    def step(self, action: Any) -> Any:
+        began = time.perf_counter()
+        outcome = self.env.step(action)
+        self.times.append(time.perf_counter() - began)
+        return outcome
+
+
+_warm: set[tuple[str, str, str]] = set()
+
+
+def play(job: Job) -> Record:
+    """Whatever the policy raises ends up in the record."""
+    if (combination := (job.run_id, job.contender.label, job.arena.label)) not in _warm:
+        _warm.add(combination)
+        with suppress(Exception, SystemExit), seeded(job.seed):  # the episode itself will report it
+            env, _ = _dressed(job)
+            run_episode(gym.wrappers.TimeLimit(env, _WARM_UP_STEPS), job.contender.make(env), seed=job.seed)
+    with seeded(job.seed):
+        return _play(job)
+
+
+def _dressed(job: Job) -> tuple[gym.Env, list[_Stopwatch]]:
+    """The env, and with a filter the watches inside and outside it."""
+    env = job.arena.env(job.seed)
+    env.action_space.seed(job.seed)
+    if not job.contender.filtered:
+        return env, []
+    inner = _Stopwatch(env)
+    outer = _Stopwatch(SafetyFilter(inner, margin=job.contender.options.get("margin")))
+    return outer, [inner, outer]
+
+
+def _play(job: Job) -> Record:
+    env, watches = _dressed(job)
+    core: Any = env.unwrapped
+    infos: list[dict[str, Any]] = []
+    policy = None
+    try:
+        policy = job.contender.make(env)
+        episode = run_episode(env, policy, seed=job.seed, on_step=infos.append)
+        status, reason = str(episode.status), "" if episode.status == "arrived" else last_words(policy)
+        times = np.array(episode.details["decision_times"])
+        if watches:
+            times += np.subtract(watches[1].times, watches[0].times)
+    except (Exception, SystemExit) as error:
+        status, reason, times = ERROR, describe(error), np.empty(0)
+        if not infos:
+            return Record(*job.key, status, reason=reason, sees=_sees(policy))
+        episode = episode_from(core, np.array(core.scenario.start), infos, job.seed)
+    finally:
+        env.close()
+    dt, steps = episode.scenario.robot.dt, len(episode.inputs)
+    shown = np.unique(np.linspace(0, steps, _PATH_POINTS + 1).round().astype(int))
+    return Record(
+        *job.key,
+        status,
+        steps=steps,
+        cost=episode.cost,
+        effort=float(np.sum(episode.inputs**2) * dt),
+        time_to_goal=round(steps * dt, 9) if status == "arrived" else None,
+        least_clearance=least_clearance(episode),
+        bound_violations=int(episode.details["clipped_steps"]),
+        filtered_steps=episode.details.get("filtered_steps"),
+        reason=reason,
+        sees=_sees(policy),
+        digest=hashlib.sha256(episode.states.tobytes()).hexdigest()[:16],
+        decision_ms=(1000 * times).round(5).tolist(),
+        path=episode.states[shown, :2].round(4).tolist(),
+    )
+
+
+def least_clearance(episode: Episode) -> float | None:
+    """From the robot's rim to anything, over whole arcs: 0 after contact, and None in an empty world."""
+    scenario, far = episode.scenario, 1e50
+    if episode.status == "collided":
+        return 0.0
+    dt, least = scenario.robot.dt, far
+    felt = History.model_validate(episode.details).felt(episode.inputs)
+    for step, (state, u) in enumerate(zip(episode.states[:-1], felt, strict=True)):
+        velocity, acceleration = (complex(*state[2:]), complex(*u)) if len(state) > 2 else (complex(*u), 0j)
+        position = complex(*state[:2])
+        least = arc_clearance(scenario._world, position, velocity, acceleration, step * dt, dt, -math.inf, least)
+    return max(least - scenario.robot.radius, 0.0) if least < far else None
+
+
+def _sees(policy: object) -> str:
+    if hasattr(policy, "sees"):
+        return str(policy.sees)
+    return "the whole map, its state and the schedule of bounds" if isinstance(policy, BRSCAPolicy) else ""
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators that a policy may draw from, and give the caller theirs back."""
+    torch = sys.modules.get("torch")
+    python_state, numpy_state, torch_state = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    if torch:
+        torch.manual_seed(seed % 2**63)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+        if torch:
+            torch.set_rng_state(torch_state)

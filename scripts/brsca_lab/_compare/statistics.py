@@ -1,0 +1,122 @@
+"""Estimates with 95 % confidence intervals. The episode is the unit of sampling throughout."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from brsca_lab._compare.episode import ERROR, Record
+
+STATUSES = ("arrived", "collided", "timeout", ERROR)
+_UPPER = 0.975
+_RESAMPLES = 1000
+
+
+class Estimate(NamedTuple):
+    """Without enough to go on, the interval is None, and so may the value be."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of one policy in one scenario. `repeated`: every seed gave the same episode."""
+
+    scenario: str
+    policy: str
+    episodes: int
+    repeated: bool
+    estimates: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The cost of `policy` less that of `baseline`, over the `episodes` in which both arrived."""
+
+    scenario: str
+    policy: str
+    baseline: str
+    episodes: int
+    cheaper: int
+    baseline_cost: float | None
+    difference: Estimate
+
+
+def wilson(count: int, total: int) -> Estimate:
+    z, share = float(ndtri(_UPPER)), count / total
+    center = (count + z * z / 2) / (total + z * z)
+    half = z * math.sqrt(count * (1 - share) + z * z / 4) / (total + z * z)
+    return Estimate(share, max(center - half, 0.0), min(center + half, 1.0))
+
+
+def mean(values: Iterable[float | None], floor: float = -math.inf, ceiling: float = math.inf) -> Estimate:
+    """With Student's interval, cut to what is possible. Values that are all equal tell nothing of their spread."""
+    sample = np.array([value for value in values if value is not None])
+    if len(set(sample)) < 2:
+        return Estimate(float(sample[0]) if len(sample) else None)
+    center = float(sample.mean())
+    half = float(stdtrit(len(sample) - 1, _UPPER) * sample.std(ddof=1)) / math.sqrt(len(sample))
+    return Estimate(center, max(center - half, floor), min(center + half, ceiling))
+
+
+def pooled_quantiles(groups: Sequence[Sequence[float]], shares: Sequence[float]) -> list[Estimate]:
+    """Over all values. The bootstrap draws whole groups, as the steps of an episode are not independent."""
+    groups = [group for group in groups if len(group)]
+    if not groups:
+        return [Estimate(None) for _ in shares]
+    values, count = np.concatenate(groups), len(groups)
+    order = np.argsort(values)
+    values, owners = values[order], np.repeat(np.arange(count), [len(group) for group in groups])[order]
+
+    def quantiles(weights: np.ndarray) -> np.ndarray:
+        below = weights[owners].cumsum()
+        return values[np.searchsorted(below, np.multiply(shares, below[-1]))]
+
+    centers = quantiles(np.ones(count, int)).tolist()
+    if count < 2:
+        return [Estimate(center) for center in centers]
+    rng = np.random.default_rng(0)
+    draws = [quantiles(np.bincount(rng.integers(count, size=count), minlength=count)) for _ in range(_RESAMPLES)]
+    lows, highs = np.quantile(draws, [1 - _UPPER, _UPPER], axis=0).tolist()
+    return [Estimate(*numbers) for numbers in zip(centers, lows, highs, strict=True)]
+
+
+def summarise(records: Sequence[Record], fixed: bool) -> Summary:
+    """`fixed`: all seeds have the same world."""
+    arrived = [record for record in records if record.status == "arrived"]
+    ended = [record for record in records if record.status != ERROR]
+    clearances = [record.least_clearance for record in ended if record.least_clearance is not None]
+    estimates = {status: wilson(sum(r.status == status for r in records), len(records)) for status in STATUSES}
+    for name in ("cost", "effort", "time_to_goal"):
+        estimates[name] = mean((getattr(record, name) for record in arrived), 0.0)
+    estimates["least_clearance"] = mean(clearances, 0.0)
+    estimates["worst_clearance"] = Estimate(min(clearances, default=None))
+    for name in ("bound_violations", "filtered_steps"):
+        counts = [(getattr(record, name), record.steps) for record in ended]
+        estimates[name] = mean((count / steps for count, steps in counts if count is not None), 0.0, 1.0)
+    repeated = fixed and len(records) > 1 and len({(record.status, record.digest) for record in records}) == 1
+    if repeated:
+        estimates = {name: Estimate(estimate.value) for name, estimate in estimates.items()}
+    times = pooled_quantiles([record.decision_ms for record in records], (0.5, 0.99))
+    estimates["decision_median_ms"], estimates["decision_p99_ms"] = times
+    return Summary(records[0].scenario, records[0].policy, len(records), repeated, estimates)
+
+
+def pair(records: Sequence[Record], baseline: Sequence[Record]) -> Pair:
+    own, other = ({r.seed: r.cost or 0.0 for r in side if r.status == "arrived"} for side in (records, baseline))
+    seeds = sorted(own.keys() & other.keys())
+    differences = [own[seed] - other[seed] for seed in seeds]
+    return Pair(
+        scenario=records[0].scenario,
+        policy=records[0].policy,
+        baseline=baseline[0].policy,
+        episodes=len(seeds),
+        cheaper=sum(difference < 0 for difference in differences),
+        baseline_cost=mean(other[seed] for seed in seeds).value,
+        difference=mean(differences),
+    )

@@ -1,0 +1,181 @@
+"""Setting a comparison up, running what is left of it, and writing its files."""
+
+import os
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from importlib.metadata import version
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from brsca_gym import load_scenario
+from brsca_gym._files import atomic_write
+from brsca_gym._loading import ScenarioSource
+from brsca_gym._noise import checked_noise
+from brsca_lab._compare import spread
+from brsca_lab._compare.comparison import Comparison
+from brsca_lab._compare.contender import Contender, FactoryError, resolve_contender
+from brsca_lab._compare.episode import Arena, Job, Key, Record
+from brsca_lab._compare.journal import Journal
+from brsca_lab._compare.portable import fingerprint
+from brsca_lab._compare.report import page
+from brsca_lab._console import progress, warn
+
+CSV, REPORT, JOURNAL = "episodes.csv", "report.html", "journal.jsonl"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the comparison of the episodes that had finished."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__()
+        self.comparison = comparison
+
+
+def compare(
+    scenarios: ScenarioSource | Sequence[ScenarioSource],
+    policies: str | Sequence[Any] | Mapping[str, Any],
+    *,
+    episodes: int = 100,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    process_noise: float = 0.0,
+    observation_noise: float | Sequence[float] = 0.0,
+    action_delay: int = 0,
+    brsca_options: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """Play every policy in every scenario, on the seeds from `seed` to `seed + episodes - 1`.
+
+    `policies` is a list, or a dict by label, of names, files, `file.py:name`, objects with `predict`, or functions from
+    the env to such an object. A name or label that ends in `+filter` runs behind `SafetyFilter`. Episodes run in this
+    process, in `workers` local ones, or on the Dask cluster at `scheduler`. The folder `out` gets episodes.csv,
+    report.html and a journal, from which the same call resumes. Raises ValueError for input that cannot be used.
+    """
+    _check_spread(episodes, seed, workers, scheduler)
+    noise = checked_noise(process_noise, observation_noise)
+    conditions = {
+        "process_noise": noise.process,
+        "observation_noise": [noise.position, noise.velocity],
+        "action_delay": _whole("action_delay", action_delay, 0),
+    }
+    options = {name: value for name, value in (brsca_options or {}).items() if value is not None}
+    arenas, contenders = _arenas(scenarios, conditions), _contenders(policies, options)
+    seeds, settings = range(seed, seed + episodes), {"version": version("brsca-gym"), **conditions, **options}
+    identity = {
+        **settings,
+        "seed": seeds[0],
+        **{f"scenario {a.label}": fingerprint(a.fixed and a.fixed.model_dump_json()) for a in arenas},
+        **{f"policy {c.label}": [c.fingerprint(), c.filtered] for c in contenders},
+    }
+    elsewhere = workers is not None or scheduler is not None
+    players = [_player(contender, elsewhere) for contender in contenders]
+    for contender, player in zip(contenders, players, strict=True):
+        _try_out(player if contender.from_script else contender, arenas, seed)
+    folder = None if out is None else Path(out).expanduser()
+    journal = folder and Journal(folder / JOURNAL, identity)
+    records: dict[Key, Record] = journal.records if journal else {}
+
+    # Seed by seed, so that an interrupted run has pairs, and a change in the machine's load falls on all alike.
+    run_id = uuid.uuid4().hex
+    jobs = [Job(run_id, player, arena, each) for each in seeds for arena in arenas for player in players]
+    left = [job for job in jobs if job.key not in records]
+    if len(left) < len(jobs):
+        warn(f"resuming: {len(jobs) - len(left)} of {len(jobs)} episodes are in the journal")
+
+    def conclude() -> Comparison:
+        keys = [(contender.label, arena.label, each) for arena in arenas for contender in contenders for each in seeds]
+        comparison = Comparison(contenders, arenas, seeds, [records[key] for key in keys if key in records])
+        if folder and records:
+            comparison._write_csv(folder / CSV)
+            with atomic_write(folder / REPORT) as temporary:
+                temporary.write_text(page(comparison, settings), encoding="utf-8", errors="backslashreplace")
+        return comparison
+
+    try:
+        with closing(_played(left, workers, scheduler)) as finished:
+            for record in progress(finished, "Comparing", len(left)):
+                if journal:
+                    journal.add(record)
+                records[record.key] = record
+    except KeyboardInterrupt:
+        raise Interrupted(conclude()) from None
+    except ValueError:
+        conclude()
+        raise
+    return conclude()
+
+
+def _played(jobs: Sequence[Job], workers: int | None, scheduler: str | None) -> spread.Records:
+    if jobs and scheduler is not None:
+        return spread.on_cluster(jobs, scheduler)
+    return spread.in_processes(jobs, workers) if jobs and workers else spread.here(jobs)
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} is {value!r}; give a whole number, {least} or more")
+    return int(value)
+
+
+def _check_spread(episodes: int, seed: int, workers: int | None, scheduler: str | None) -> None:
+    _whole("episodes", episodes, 1)
+    _whole("seed", seed, 0)
+    if workers is not None:
+        _whole("workers", workers, 1)
+        if scheduler is not None:
+            raise ValueError("workers are local processes and a scheduler has its own; give one of the two")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("scheduler is empty; give the address that `dask scheduler` printed")
+
+
+def _arenas(scenarios: Any, conditions: dict[str, Any]) -> list[Arena]:
+    arenas = []
+    for index, source in enumerate(scenarios if isinstance(scenarios, list | tuple) else [scenarios], 1):
+        fixed = None if source == "random" else load_scenario(source)
+        named = isinstance(source, str | os.PathLike)
+        arenas.append(
+            Arena(os.fspath(source) if named else (fixed and fixed.name) or f"scenario {index}", fixed, conditions)
+        )
+    _check_labels("scenarios", (arena.label for arena in arenas))
+    return arenas
+
+
+def _contenders(policies: Any, options: dict[str, Any]) -> list[Contender]:
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",") if name.strip()]
+    if isinstance(policies, Mapping):
+        contenders = [resolve_contender(source, str(label), **options) for label, source in policies.items()]
+    else:
+        sources = policies if isinstance(policies, Iterable) else [policies]
+        contenders = [resolve_contender(source, **options) for source in sources]
+    _check_labels("policies", (contender.label for contender in contenders))
+    return contenders
+
+
+def _check_labels(what: str, labels: Iterable[str]) -> None:
+    counts = Counter(labels)
+    if not counts:
+        raise ValueError(f"{what}: there are none; give one or more")
+    [(label, count)] = counts.most_common(1)
+    if count > 1:
+        raise ValueError(f"{what}: {label!r} is there {count} times; give each once, under a name of its own")
+
+
+def _player(contender: Contender, elsewhere: bool) -> Contender:
+    if elsewhere or isinstance(contender.source, str):
+        return contender.portable()
+    if contender.from_script:
+        with suppress(ValueError):  # packing renews the script's variables too, but is not needed here
+            return contender.portable()
+    return contender
+
+
+def _try_out(contender: Contender, arenas: Sequence[Arena], seed: int) -> None:
+    """Refuse a wrong name or an agent that does not fit before any work is done. A factory may yet suit other seeds."""
+    for arena in arenas:
+        with arena.env(seed) as env, suppress(FactoryError):
+            contender.make(env)

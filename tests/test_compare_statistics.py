@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from brsca_lab._compare.episode import Record
+from brsca_lab._compare.statistics import mean, pair, pooled_quantiles, summarise, wilson
+
+
+@pytest.mark.parametrize(("count", "total"), [(0, 1), (0, 50), (7, 20), (1000, 1000)])
+def test_rates_have_wilson_intervals(count, total):
+    expected = stats.binomtest(count, total).proportion_ci(method="wilson")
+    assert wilson(count, total) == pytest.approx((count / total, *expected), abs=1e-12)
+
+
+def test_means_have_students_intervals():
+    sample = np.random.default_rng(0).normal(3, 2, 9)
+    assert mean([*sample, None]) == pytest.approx((sample.mean(), *stats.ttest_1samp(sample, 0).confidence_interval()))
+    assert mean([]) == (None, None, None)
+    assert mean([0.1] * 3) == (0.1, None, None)
+
+
+def test_quantiles_are_pooled_and_their_intervals_count_episodes_not_steps():
+    rng = np.random.default_rng(0)
+    groups = [level + rng.normal(0, 0.01, 200) for level in rng.normal(10, 1, 30)]
+    median, p99 = pooled_quantiles(groups, (0.5, 0.99))
+    assert [median.value, p99.value] == list(np.quantile(groups, [0.5, 0.99], method="inverted_cdf"))
+    assert median.low < 10 < median.high
+    assert 0.4 < median.high - median.low < 1.6  # 0.9 in theory, and 0.06 if steps were independent
+
+
+def records(policy, *outcomes):
+    return [Record(policy, "s", seed, status, 1, cost, digest="d") for seed, (status, cost) in enumerate(outcomes)]
+
+
+def test_costs_pair_up_only_where_both_arrived():
+    first = records("a", ("arrived", 10), ("arrived", 50), ("collided", 1), ("arrived", 20))
+    second = records("b", ("arrived", 13), ("timeout", 900), ("arrived", 70), ("arrived", 19))
+    paired = pair(second, first)
+    assert (paired.episodes, paired.cheaper, paired.baseline_cost) == (2, 1, 15)
+    assert paired.difference == pytest.approx((1, *stats.ttest_rel([13, 19], [10, 20]).confidence_interval()))
+    assert summarise(first, fixed=False).estimates["cost"].value == pytest.approx(80 / 3)
+
+
+def test_the_same_motion_in_different_worlds_is_still_a_sample():
+    same = records("a", *[("timeout", 1)] * 5)
+    assert summarise(same, fixed=True).estimates["timeout"] == (1, None, None)
+    assert summarise(same, fixed=False).estimates["timeout"].low == pytest.approx(0.5655, abs=1e-4)
