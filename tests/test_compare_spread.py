@@ -1,5 +1,6 @@
 import json
 import pickle
+import shutil
 import socket
 import subprocess
 import sys
@@ -65,6 +66,13 @@ def test_processes_give_the_same_results_though_one_is_killed_and_one_policy_cra
     assert spread_out[:9] == run("here", policies)
     assert [row["status"] for row in spread_out[9:]] == ["arrived", "error", "arrived"]
     assert "exit status 7" in spread_out[10]["reason"]
+
+
+def test_a_process_that_cannot_start_is_not_blamed_on_the_policy(monkeypatch):
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    with pytest.raises(ValueError, match="cannot start"):
+        run("o", ["mine.py:Steady"], workers=1)
+    assert len(Path("o/journal.jsonl").read_text().splitlines()) == 1
 
 
 def test_ctrl_c_ends_the_processes_and_leaves_output():

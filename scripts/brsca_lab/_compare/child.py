@@ -33,8 +33,10 @@ class Child:
             assert process.stdin is not None
             assert process.stdout is not None
             try:
+                began = False
                 pickle.dump(job, process.stdin)
                 process.stdin.flush()
+                began = pickle.load(process.stdout)
                 return pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
                 process.kill()
@@ -42,6 +44,8 @@ class Child:
                     process.stdin.close()
                 process.stdout.close()
                 code = process.wait()
+        if not began:  # no fault of the policy's, so it must not go on its record
+            raise ValueError(f"a worker process cannot start (exit status {code}); see what it printed")
         return Record(*job.key, ERROR, reason=f"its process died {ATTEMPTS} times, last with exit status {code}")
 
     def close(self) -> None:
@@ -93,7 +97,10 @@ def _serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        pickle.dump(play(jobs.get()), answers)
+        job = jobs.get()
+        pickle.dump(True, answers)  # it has begun
+        answers.flush()
+        pickle.dump(play(job), answers)
         sys.stdout.flush()
         answers.flush()
 

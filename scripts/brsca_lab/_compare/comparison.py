@@ -101,7 +101,7 @@ class Comparison:
         if repeated := [s.policy for s in self.summaries if s.scenario == arena.label and s.repeated]:
             notes.append(
                 f"{', '.join(repeated)}: every seed repeated the same episode, so only timings have an interval. "
-                "For a sample, add noise or use the scenario `random`."
+                "For a sample, add noise or use random worlds."
             )
         for label, group in self._groups[arena.label].items():
             if errors := [record for record in group if record.status == ERROR]:
