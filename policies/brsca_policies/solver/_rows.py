@@ -14,7 +14,7 @@ def constrained_stages(rows: Array) -> int:
     """The stage from which the free law is optimal, because no row can be affected any more."""
     horizon = 0
     for i in range(len(rows)):
-        horizon = max(horizon, np.int64(rows[i].stage + rows[i].on_input))
+        horizon = max(horizon, np.int64(rows[i].stage + rows[i].on_input))  # type: ignore[assignment]
     return horizon
 
 
