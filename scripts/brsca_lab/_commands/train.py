@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-DEFAULT_STEPS = {"ppo": 7_000_000, "sac": 900_000, "td3": 900_000}
+DEFAULT_STEPS = {"ppo": 5_000_000, "sac": 600_000, "td3": 600_000}
 
 
 class Algorithm(StrEnum):

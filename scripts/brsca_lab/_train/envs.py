@@ -13,9 +13,10 @@ from brsca_policies import SafetyFilter, make_sb3_env
 from brsca_policies._features import Features, Layout
 
 ARRIVAL, CONTACT = 10.0, -10.0
-STEP, STAGE_COST, INTERVENTION = -0.005, -0.06, -0.05
-PROXIMITY, PROXIMITY_RANGE = -0.15, 0.1  # range in m
-HASTE, EASY_BRAKING = -0.1, 0.4  # m/s²
+FORFEIT = 30  # steps of the present stage cost that contact also pays, or it would be a way out of the costs
+STEP, STAGE_COST, INTERVENTION = -0.005, -0.12, -0.05
+PROXIMITY, PROXIMITY_RANGE = -0.05, 0.07  # range in m
+HASTE, EASY_BRAKING = -0.03, 0.6  # m/s²
 WELLS = ((1.5, 0.6), (1.5, 0.15))  # the depth and width of each well of the potential round rest at the goal
 
 
@@ -81,7 +82,8 @@ class TrainingEnvs(VecEnvWrapper):
     def _events(self) -> np.ndarray:
         info = self.venv.last_info  # type: ignore[attr-defined]
         ending = ARRIVAL * info["is_success"] + CONTACT * info["cost"]
-        return ending + STEP + STAGE_COST * info["stage_cost"] + INTERVENTION * info.get("filter_intervened", 0)
+        charge = STAGE_COST * info["stage_cost"] * (1 + FORFEIT * info["cost"])
+        return ending + STEP + charge + INTERVENTION * info.get("filter_intervened", 0)
 
     def _risk(self, observations: np.ndarray) -> np.ndarray:
         layout = self.features.layout

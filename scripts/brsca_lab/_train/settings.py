@@ -45,5 +45,5 @@ def new_model(algorithm: str, envs: VecEnv, seed: int) -> Any:
         "policy_kwargs": network,
     }
     if algorithm == "sac":
-        return SAC(**common, ent_coef="auto_0.03", target_entropy=-2.0)
+        return SAC(**common, ent_coef="auto_0.03", target_entropy=-4.0)
     return TD3(**common, action_noise=NormalActionNoise(np.zeros(2), np.full(2, 0.3)), target_policy_noise=0.1)
