@@ -2,6 +2,7 @@
 
 import shlex
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -74,7 +75,8 @@ def _learn(run: "Run", steps: int) -> None:
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    with _stop_requests() as stop, Progress(console=console, disable=not console.is_terminal) as bar:
+    bar = Progress(console=console, disable=not console.is_terminal, redirect_stdout=sys.stdout.isatty())
+    with _stop_requests() as stop, bar:
         task = bar.add_task("training", total=steps, completed=run.steps)
 
         def on_progress(done: int) -> bool:
