@@ -1,10 +1,14 @@
 """The compiled geometry against shapely."""
 
+import cmath
+
 import numpy as np
 import pytest
 import shapely
 
 from brsca_gym import load_scenario
+from brsca_gym._geometry.grid import Grid, outlines
+from brsca_gym._geometry.pack import pack_world
 from brsca_gym._geometry.queries import arc_clearance, arc_touches, nearest_obstacle
 from judge import shape as true_shape
 from worlds import scattered_obstacles
@@ -65,3 +69,19 @@ def test_an_obstacle_that_darts_out_and_back_within_one_step_is_met():
     darting = {"type": "circle", "center": [1, 0], "radius": 0.1, "track": [[0.02, 0, 0], [0.05, -1, 0], [0.08, 0, 0]]}
     assert arc_touches(world_of([darting]), 0j, 0j, 0j, 0.0, 0.1, 0.0)
     assert not arc_touches(world_of([darting]), 0j, 0j, 0j, 0.1, 0.1, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_map_s_outlines_are_exactly_its_cells(seed):
+    rng = np.random.default_rng(seed)
+    grid = Grid(rng.uniform(size=(9, 12)) < 0.2 * (seed + 1), 1 - 2j, cmath.rect(0.3, seed))
+    world, (rows, columns) = pack_world([], None, grid), np.nonzero(grid.free)
+    free = shapely.union_all(shapely.box(columns, rows, columns + 1, rows + 1))
+    for x, y in rng.uniform(-1, 13, (200, 2)):
+        point = shapely.Point(x, y)
+        expected = 0.3 * free.boundary.distance(point) * (1 if free.contains(point) else -1)
+        assert nearest_obstacle(world, grid.origin + grid.axis * complex(x, y), 0.0, True)[0] == pytest.approx(expected)
+    for ring in outlines(grid):
+        edge = np.roll(ring, -1) - ring
+        left = (ring + edge / 2 + 0.01j * edge / abs(edge)).tolist()
+        assert all(nearest_obstacle(world, point, 0.0, True)[0] < 0 for point in left)

@@ -5,7 +5,7 @@ import math
 from brsca_gym._geometry.curves import choose_sampling, curve_point, is_curved
 from brsca_gym._geometry.plane import cross, dot, norm, unit
 from brsca_gym._geometry.tree import build_tree
-from brsca_gym._geometry.world import CIRCLE, POLYGON, WALLS, Array, Record, World
+from brsca_gym._geometry.world import CIRCLE, MAP, POLYGON, WALLS, Array, Record, World
 from brsca_gym._jit import inlined, kernel, subroutine
 
 MAX_PIECE_VERTICES = 16
@@ -97,7 +97,7 @@ def _hollow_from(vertices: Array, start: int, last: int) -> tuple[int, float]:
 def _chain_end(vertices: Array, obstacle: Record, start: int, last: int) -> int:
     """The last vertex of the longest convex chain from `start` whose hull stays inside the obstacle."""
     end = start + 1
-    if obstacle.kind == WALLS or (obstacle.kind == POLYGON and obstacle.vertex_count > MAX_MERGED_POLYGON):
+    if obstacle.kind in (WALLS, MAP) or (obstacle.kind == POLYGON and obstacle.vertex_count > MAX_MERGED_POLYGON):
         return end
     origin = vertices[start]
     while end < last and end - start + 1 < MAX_PIECE_VERTICES:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from brsca_gym._geometry.build import build_world, count_vertices
+from brsca_gym._geometry.grid import Grid, outlines
 from brsca_gym._geometry.world import (
     BLOB,
     BODY,
     CIRCLE,
     ELLIPSE,
     KNOT,
+    MAP,
     NODE,
     OBSTACLE,
     PIECE,
@@ -31,12 +33,18 @@ def is_moving(obstacle: Any) -> bool:
 
 
 def obstacle_order(obstacles: Sequence[Any]) -> list[int]:
-    """For each row of World.obstacles, its place in the scenario. The walls come last among the still, as -1."""
+    """The order of World.obstacles, by place in the scenario. The walls, as -1, and a map come last among the still."""
     moving = [is_moving(obstacle) for obstacle in obstacles]
     return [*(i for i, moves in enumerate(moving) if not moves), -1, *(i for i, moves in enumerate(moving) if moves)]
 
 
-def pack_world(obstacles: Sequence[Any], workspace: Any) -> World:
+def scenario_index(world: World, obstacles: Sequence[Any], row: int) -> int:
+    """The place in the scenario of a row of World.obstacles, or -1 for the walls and the map."""
+    kinds = world.obstacles["kind"]
+    return -1 if kinds[row] == MAP else obstacle_order(obstacles)[row - np.count_nonzero(kinds[:row] == MAP)]
+
+
+def pack_world(obstacles: Sequence[Any], workspace: Any, grid: Grid | None = None) -> World:
     rows: list[tuple[Any, ...]] = []
     terms: list[complex] = []
     bodies: list[tuple[Any, ...]] = [(0j, 0, 0, 0, 0)]
@@ -53,6 +61,9 @@ def pack_world(obstacles: Sequence[Any], workspace: Any) -> World:
                 knots += [(time, complex(dx, dy)) for time, dx, dy in track]
         rows.append((kind, len(bodies) - 1, *shape, len(terms), len(own_terms), 0, 0, 0.0))
         terms += own_terms
+        for ring in outlines(grid) if index < 0 and grid is not None else ():
+            rows.append((MAP, 0, *shape, len(terms), len(ring), 0, 0, 0.0))
+            terms += ring.tolist()
     return assemble(np.array(rows, OBSTACLE), np.array(terms, complex), np.array(bodies, BODY), np.array(knots, KNOT))
 
 

@@ -10,7 +10,7 @@ from brsca_gym._geometry.curves import curve_contains, curve_point_at, is_curved
 from brsca_gym._geometry.motion import displacement, next_turn
 from brsca_gym._geometry.plane import cross, norm, scaled, segment_distance, separation
 from brsca_gym._geometry.tree import next_piece
-from brsca_gym._geometry.world import CIRCLE, WALLS, Record, World
+from brsca_gym._geometry.world import CIRCLE, MAP, WALLS, Record, World
 from brsca_gym._jit import inlined, kernel, subroutine
 
 PRECISION = 1e-9  # m
@@ -86,14 +86,17 @@ def nearest_obstacle(world: World, point: complex, time: float, moving: bool) ->
 
 @subroutine
 def containing_obstacle(world: World, point: complex, time: float, moving: bool) -> int:
-    """The index of an obstacle that holds the point, or -1. The walls hold everything outside them."""
+    """The index of an obstacle that holds the point, or -1. Walls and maps hold everything outside them."""
+    map_row, in_free_cell = -1, False
     for index in range(len(world.obstacles)):
         obstacle = world.obstacles[index]
         if obstacle.vertex_count == 0 or (obstacle.body > 0 and not moving):
             continue
-        if _contains(world, obstacle, point - displacement(world, world.bodies[obstacle.body], time)):
+        if obstacle.kind == MAP:
+            map_row, in_free_cell = index, in_free_cell != _contains(world, obstacle, point)
+        elif _contains(world, obstacle, point - displacement(world, world.bodies[obstacle.body], time)):
             return index
-    return -1
+    return -1 if in_free_cell else map_row
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 Array = np.ndarray
 Record = Any  # one element of a structured array; kernels read and write its fields by name
 
-CIRCLE, ELLIPSE, BLOB, POLYGON, WALLS = range(5)
+CIRCLE, ELLIPSE, BLOB, POLYGON, WALLS, MAP = range(6)  # a map has a row for each ring of its boundary
 
 OBSTACLE = np.dtype(
     [

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from brsca_gym._geometry.pack import obstacle_order
+from brsca_gym._geometry.pack import scenario_index
 from brsca_gym._geometry.queries import arc_touches
 from brsca_gym._geometry.world import Array
 from brsca_gym._input_set import phase_at
@@ -86,14 +86,14 @@ class Plan:
 
     @cached_property
     def obstacle_multipliers(self) -> Array:
-        """λ (T, obstacles + 1): the cost of a metre more clearance during each step. The walls come last."""
+        """λ (T, obstacles + 1): the cost of a metre more clearance during each step. Walls and map come last."""
         totals = np.zeros((len(self.inputs), len(self.scenario.obstacles) + 1))
         if self._draft is not None:
-            sketch, world, order = self._draft.sketch, self._draft.scene.world, obstacle_order(self.scenario.obstacles)
+            sketch, world, obstacles = self._draft.sketch, self._draft.scene.world, self.scenario.obstacles
             for t, total in enumerate(totals):
                 for slot, piece in enumerate(sketch.fences[t, : sketch.reference[t]["fence_count"]]["piece"]):
                     force = sketch.multipliers[t, FENCE_COLUMN + 3 * slot :][:3].sum()
-                    total[order[world.pieces[piece]["obstacle"]]] += force
+                    total[scenario_index(world, obstacles, world.pieces[piece]["obstacle"])] += force
         return totals
 
 
