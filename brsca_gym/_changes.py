@@ -7,9 +7,9 @@ import numpy as np
 
 from brsca_gym._errors import ScenarioError
 from brsca_gym._fields import LARGEST, is_list
-from brsca_gym._geometry.pack import obstacle_order
+from brsca_gym._geometry.pack import scenario_index
 from brsca_gym._geometry.queries import nearest_obstacle
-from brsca_gym._geometry.world import WALLS
+from brsca_gym._geometry.world import MAP, WALLS
 from brsca_gym._scenario import Scenario
 
 
@@ -51,5 +51,5 @@ def _blocker(scenario: Scenario, state: np.ndarray, step: int) -> str | None:
     distance, row = nearest_obstacle(world, complex(state[0], state[1]), step * robot.dt, True)
     if distance > 0 and distance >= robot.radius - 1e-9:
         return None
-    is_walls = world.obstacles[row]["kind"] == WALLS
-    return "the walls" if is_walls else f"obstacles[{obstacle_order(scenario.obstacles)[row]}]"
+    named = {WALLS: "the walls", MAP: "the map's blocked cells"}.get(world.obstacles[row]["kind"])
+    return named or f"obstacles[{scenario_index(world, scenario.obstacles, row)}]"

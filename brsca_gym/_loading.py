@@ -1,65 +1,115 @@
 """From a path, a name or a dict to a checked scenario."""
 
-import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
+from pydantic import BaseModel
 
 from brsca_gym._errors import ScenarioError, suggestion
-from brsca_gym._scenario import Scenario, check_scenario
+from brsca_gym._fields import NonNegative, Positive
+from brsca_gym._maps.dynobench import dynobench_scenario, is_dynobench
+from brsca_gym._maps.files import checked, movingai_kind
+from brsca_gym._maps.map import read_map
+from brsca_gym._maps.movingai import read_query
+from brsca_gym._maps.ros import is_ros_map
+from brsca_gym._reading import read_document
+from brsca_gym._scenario import MAX_STEPS, Robot, Scenario, check_scenario, steps_to_cross
 
 BUILT_IN = ("paper-5", "paper-7", "paper-9", "paper-12", "paper-15", "testbed", "random")
+_STEPS_PER_METRE = 40  # of a query's shortest way: a quarter of the usual pace
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
-def load_scenario(source: ScenarioSource, *, seed: int = 0) -> Scenario:
-    """Load and check a YAML or JSON file, a built-in name, or a dict in the file's form.
+class _Lengths(BaseModel):
+    radius: NonNegative | None
+    resolution: Positive | None
 
-    `seed` picks the world of "random". A built-in name wins over a file of that name, which "./name" reaches.
-    Raises ScenarioError if the source cannot be used.
+
+def load_scenario(
+    source: ScenarioSource,
+    *,
+    seed: int = 0,
+    start: Sequence[float] | None = None,
+    goal: Sequence[float] | None = None,
+    radius: float | None = None,
+    resolution: float | None = None,
+    query: int | None = None,
+) -> Scenario:
+    """Load and check a file, a built-in name, or a dict in the file's form.
+
+    The file is a scenario, a ROS or MovingAI map, MovingAI queries, or a Dynobench problem. `start`, `goal` and the
+    robot's `radius` replace the source's own; a map needs the first two. `resolution` is the side of a MovingAI cell,
+    `query` picks one of a file of queries, from 0, and `seed` the world of "random". A built-in name wins over a file
+    of that name, which "./name" reaches. Raises ScenarioError if the source cannot be used.
     """
-    if isinstance(source, Scenario):
-        return source
-    if isinstance(source, Mapping):
-        return check_scenario(source, "scenario")
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike | Mapping | Scenario):
         raise ScenarioError(f"a scenario is a path, a built-in name or a dict, not {type(source).__name__}")
+    label = "scenario" if isinstance(source, Mapping | Scenario) else os.fspath(source)
+    lengths = checked(_Lengths, {"radius": radius, "resolution": resolution}, label)
+    ends = {end: point for end, point in (("start", start), ("goal", goal)) if point is not None}
+    content, folder = _content(source, seed), Path()
+    kind = None
+    if isinstance(content, Path):
+        path, folder, kind = content, content.parent, movingai_kind(content)
+        if kind == "queries":
+            content = _query_scenario(path, 0 if query is None else query, lengths.resolution)
+        elif kind == "map" or is_ros_map(content := read_document(path)):
+            if len(ends) < 2:
+                raise ScenarioError(f"{label}: a map has no start or goal; give both, as in --start 1,2 --goal 3,4")
+            kind, content = "map", {"name": path.stem, "map": read_map(path.name, lengths.resolution, folder)}
+    if query is not None and kind != "queries":
+        raise ScenarioError(f"{label}: query: is for a MovingAI .scen file; leave it out")
+    if resolution is not None and kind is None:
+        raise ScenarioError(f"{label}: resolution: is for a MovingAI map or .scen file given directly; leave it out")
+    if isinstance(content, Scenario) and not ends and radius is None:
+        return content
+    document = dict(content)
+    if is_dynobench(document):
+        document = dynobench_scenario(document, label, lengths.radius)
+    if radius is not None:
+        robot = next((value for key, value in document.items() if str(key).lower() == "robot"), None) or {}
+        if isinstance(robot, Mapping | Robot):
+            document = _overridden(document, {"robot": _overridden(dict(robot), {"radius": lengths.radius})})
+    return check_scenario(_overridden(document, ends), label, folder=folder)
+
+
+def _content(source: ScenarioSource, seed: int) -> Any:
+    """A scenario, a document, or the path of a file that is yet to be recognised."""
+    if isinstance(source, Mapping | Scenario):
+        return source
     if source == "random":
         from brsca_gym._random_world import random_scenario
 
         return random_scenario(seed)
     if source in BUILT_IN:
-        return check_scenario(read_document(Path(__file__).with_name("scenarios") / f"{source}.yaml"), str(source))
-    path = Path(source)
+        return read_document(Path(__file__).with_name("scenarios") / f"{source}.yaml")
+    path = Path(os.path.expanduser(source))
     if str(source) == path.stem and not os.path.exists(path):
         raise ScenarioError(f"{source}: is neither a file nor a built-in scenario; {suggestion(source, BUILT_IN)}")
-    return check_scenario(read_document(path), str(source))
+    return path
 
 
-def read_document(path: Path, *, as_json: bool = False) -> dict[str, Any]:
-    """The keys and values in a file: JSON if asked for or if its suffix says so, else YAML."""
-    try:
-        text = path.expanduser().read_text(encoding="utf-8-sig")
-        document = json.loads(text) if as_json or path.suffix.lower() == ".json" else yaml.safe_load(text)
-    except OSError as error:
-        problem = f"cannot be read ({error.strerror}); check the path"
-    except UnicodeDecodeError:
-        problem = "is not UTF-8 text; give a YAML or JSON file, saved as UTF-8"
-    except json.JSONDecodeError as error:
-        problem = f"line {error.lineno}: is not valid JSON ({error.msg}); correct it"
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        problem = f"{line}is not valid YAML ({error.problem}); correct it"
-    except RecursionError:
-        problem = "is nested too deeply to be read; check its brackets"
-    except (yaml.YAMLError, ValueError) as error:
-        problem = f"cannot be parsed ({str(error).splitlines()[0]}); correct it"
-    else:
-        if isinstance(document, dict):
-            return document
-        problem = "holds no keys and values; check that it is the right file"
-    raise ScenarioError(f"{path}: {problem}")
+def _overridden(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in document.items() if str(key).lower() not in changes} | changes
+
+
+def _query_scenario(path: Path, index: int, resolution: float | None) -> dict[str, Any]:
+    query, side = read_query(path, index), resolution or 1.0
+    floor = read_map(query.map.name, side, query.map.parent)
+    if floor.size != query.size:
+        raise ScenarioError(
+            f"{path}: query {index}: is for a map of size {query.size}, but {query.map} has {floor.size}; "
+            "use the map that the queries were made for"
+        )
+    by_length = math.ceil(min(_STEPS_PER_METRE * side * query.length, MAX_STEPS))
+    return {
+        "name": f"{path.stem}, query {index}",
+        "map": floor,
+        "start": [side * cells for cells in query.start],
+        "goal": [side * cells for cells in query.goal],
+        "max_steps": max(steps_to_cross(floor, Robot()), by_length),
+    }

@@ -16,7 +16,7 @@ from brsca_gym._errors import ScenarioError, explain
 from brsca_gym._fields import check_format
 from brsca_gym._files import atomic_write
 from brsca_gym._history import History
-from brsca_gym._loading import read_document
+from brsca_gym._reading import read_document
 from brsca_gym._scenario import Scenario, check_scenario
 
 FORMAT = 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -10,17 +11,23 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 from brsca_gym._dynamics import Model, RobotModel, system, terminal_weight, weight_matrix
 from brsca_gym._errors import ScenarioError, explain
 from brsca_gym._fields import Count, NonNegative, Number, Pair, Positive, Section, check_format, either, is_list
-from brsca_gym._geometry.pack import obstacle_order, pack_world
+from brsca_gym._geometry.pack import pack_world, scenario_index
 from brsca_gym._geometry.queries import nearest_obstacle
-from brsca_gym._geometry.world import WALLS, World
+from brsca_gym._geometry.world import MAP, WALLS, World
 from brsca_gym._input_set import Limits
 from brsca_gym._limits import InputLimit, pack_limits
+from brsca_gym._maps.map import Map, read_map
 from brsca_gym._semiconvex import SemiConvexObstacle, covering_polygons
 from brsca_gym._shapes import Obstacle
 
 FORMAT = 1
 MAX_HORIZON = 100_000
 MAX_STEPS = 1_000_000_000
+MAX_OBSTACLES = 100_000
+MAX_VERTICES = 1_000_000
+MAX_LIMIT_ENTRIES = 100_000
+_USUAL_STEPS = 400
+_BY_WORLD: Any = None  # a default that a validator fills in
 _ENDS = ("start", "goal")
 _DEFAULT_Q = (0.1, 0.1, 0.01, 0.01)
 
@@ -81,6 +88,18 @@ class Cost(Section):
         return weights
 
 
+def steps_to_cross(floor: Map, robot: Robot) -> int:
+    """Enough for a way ten times the free area's width plus its height, at 1 m/s or the robot's limit."""
+    way = 10 * np.ptp(floor._free_corners, axis=0).sum()
+    return math.ceil(min(_USUAL_STEPS + way / min(robot.max_speed or 1.0, 1.0) / robot.dt, MAX_STEPS))
+
+
+def _count_vertices(obstacle: Any) -> int:
+    """A polygon's points and a track's rows, before either is checked."""
+    parts = obstacle.items() if isinstance(obstacle, Mapping) else obstacle if isinstance(obstacle, Section) else ()
+    return sum(len(rows) for key, rows in parts if str(key).lower() in ("points", "track") and is_list(rows))
+
+
 class Scenario(Section):
     """A world, a robot and a task. It is immutable: `load_scenario` makes one, and `replace` a changed copy."""
 
@@ -90,12 +109,13 @@ class Scenario(Section):
     format: Literal[1] = 1
     name: str | None = Field(None, coerce_numbers_to_str=True)
     workspace: Workspace | None = None
+    map: Map | None = None
     robot: Robot = Robot()
     start: tuple[Number, ...]
     goal: Pair
     goal_tolerance: GoalTolerance = GoalTolerance()
     horizon: Annotated[Count, Field(le=MAX_HORIZON)] = 100
-    max_steps: Annotated[Count, Field(le=MAX_STEPS)] = 400
+    max_steps: Annotated[Count, Field(le=MAX_STEPS)] = Field(_BY_WORLD, validate_default=True)
     cost: Cost = Field(Cost(), validate_default=True)
     input_limits: tuple[InputLimit, ...] = (InputLimit.model_validate({"box": 0.7}),)
     obstacles: tuple[Obstacle, ...] = ()
@@ -119,7 +139,7 @@ class Scenario(Section):
 
     @property
     def _world(self) -> World:
-        return self._form("world", lambda: pack_world(self.obstacles, self.workspace))
+        return self._form("world", lambda: pack_world(self.obstacles, self.workspace, self.map and self.map._grid))
 
     def _form(self, name: str, build: Callable[[], Form]) -> Form:
         forms = getattr(self, "_forms", None)
@@ -142,6 +162,28 @@ class Scenario(Section):
     def _readable_format(cls, data: Any) -> Any:
         check_format(data, FORMAT)
         return data
+
+    @field_validator("map")
+    @classmethod
+    def _with_cells(cls, floor: Map | None, info: ValidationInfo) -> Map | None:
+        if floor is None or floor.cells is not None:
+            return floor
+        return read_map(floor.file, floor.resolution, (info.context or {}).get("folder") or Path())
+
+    @field_validator("max_steps", mode="before")
+    @classmethod
+    def _default_fits_map(cls, steps: Any, info: ValidationInfo) -> Any:
+        if steps is not None:
+            return steps
+        floor = info.data.get("map")
+        return steps_to_cross(floor, info.data.get("robot", Robot())) if floor else _USUAL_STEPS
+
+    @field_validator("input_limits", mode="before")
+    @classmethod
+    def _few_enough(cls, entries: Any) -> Any:
+        if is_list(entries) and len(entries) > MAX_LIMIT_ENTRIES:
+            raise ValueError(f"has {len(entries):,} entries, more than {MAX_LIMIT_ENTRIES:,}; merge some")
+        return entries
 
     @field_validator("start")
     @classmethod
@@ -176,6 +218,10 @@ class Scenario(Section):
                 shapes += covering_polygons(obstacle, walls and (walls.min, walls.max))
             except ScenarioError as error:
                 raise ValueError(f"semi-convex obstacle {index}: {error}") from None
+        if len(shapes) > MAX_OBSTACLES:
+            raise ValueError(f"there are {len(shapes):,}, more than {MAX_OBSTACLES:,}; merge some, or use a map")
+        if (vertices := sum(map(_count_vertices, shapes))) > MAX_VERTICES:
+            raise ValueError(f"have {vertices:,} points and track rows, more than {MAX_VERTICES:,}; simplify them")
         return shapes
 
     @model_validator(mode="after")
@@ -193,8 +239,10 @@ class Scenario(Section):
             return
         if self._world.obstacles[row]["kind"] == WALLS:
             what, within = "the walls of the workspace", "outside"
+        elif self._world.obstacles[row]["kind"] == MAP:
+            what, within = "what the map blocks (occupied, unknown or beyond its edge)", "inside"
         else:
-            what, within = f"obstacles[{obstacle_order(self.obstacles)[row]}]", "inside"
+            what, within = f"obstacles[{scenario_index(self._world, self.obstacles, row)}]", "inside"
         if distance > 0:
             raise ValueError(
                 f"{end}: ({x:g}, {y:g}) is {distance:.4g} m from {what}, less than robot.radius "
@@ -203,9 +251,12 @@ class Scenario(Section):
         raise ValueError(f"{end}: ({x:g}, {y:g}) is {within if distance else 'on'} {what}; move it to free space")
 
 
-def check_scenario(data: Mapping[str, Any], source: str, *, ends: tuple[str, ...] = _ENDS) -> Scenario:
-    """The scenario that `data` describes. Errors name `source`, and the robot must fit at each of `ends`."""
+def check_scenario(data: Mapping[str, Any], source: str, *, ends: tuple[str, ...] = _ENDS, folder: Path | None = None) -> Scenario:
+    """The scenario that `data` describes. Errors name `source`, and the robot must fit at each of `ends`.
+
+    The files that it names are looked for from `folder`.
+    """
     try:
-        return Scenario.model_validate(data, context={"ends": ends})
+        return Scenario.model_validate(data, context={"ends": ends, "folder": folder})
     except ValidationError as error:
         raise explain(error, source) from None

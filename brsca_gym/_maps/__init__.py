@@ -1,0 +1,1 @@
+"""Readers for ROS maps, MovingAI maps and queries, and Dynobench problems."""

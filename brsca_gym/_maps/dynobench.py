@@ -1,0 +1,99 @@
+"""Dynobench problems (Ortiz-Haro et al.), in a scenario's form."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from brsca_gym._fields import Number, Pair, Positive, Section, is_list
+from brsca_gym._maps.files import checked, has_key
+
+# The model integrator2_2d_v0, which stands in for every other type of robot too.
+_MODEL = "integrator2_2d_v0"
+_RADIUS, _DT, _MAX_SPEED, _MAX_ACCELERATION = 0.1, 0.1, 0.5, 2.0
+
+
+def _flat(point: Any) -> Any:
+    if is_list(point) and len(point) == 3:
+        raise ValueError("has three numbers, but the world here is a plane; give a 2-D problem")
+    return point
+
+
+class _Obstacle(Section):
+    type: Literal["box", "sphere"]
+    center: Pair
+    size: tuple[Positive, ...] = Field(min_length=1, max_length=2)
+
+    @field_validator("type", mode="before")
+    @classmethod
+    def _any_case(cls, kind: Any) -> Any:
+        return kind.lower() if isinstance(kind, str) else kind
+
+    @model_validator(mode="after")
+    def _two_sides(self) -> Self:
+        if self.type == "box" and len(self.size) != 2:
+            raise ValueError("size: a box has two sides; give both lengths")
+        return self
+
+    def shape(self) -> dict[str, Any]:
+        if self.type == "sphere":
+            return {"type": "circle", "center": self.center, "radius": self.size[0]}
+        (x, y), (width, height) = self.center, self.size
+        signs = (-1, -1), (1, -1), (1, 1), (-1, 1)
+        return {"type": "polygon", "points": [[x + i * width / 2, y + j * height / 2] for i, j in signs]}
+
+
+class _Environment(Section):
+    min: Pair
+    max: Pair
+    obstacles: tuple[_Obstacle, ...] = ()
+
+    _in_a_plane = field_validator("min", "max", mode="before")(_flat)
+
+
+class _Robot(Section):
+    type: str
+    start: tuple[Number, ...] = Field(min_length=2)
+    goal: tuple[Number, ...] = Field(min_length=2)
+
+    @model_validator(mode="after")
+    def _ends_at_rest(self) -> Self:
+        if self.type.lower() == _MODEL and any(self.goal[2:]):
+            raise ValueError("goal: has a velocity, but a goal is reached at rest; set it to 0")
+        return self
+
+
+class _Problem(Section):
+    name: str | None = Field(None, coerce_numbers_to_str=True)
+    environment: _Environment
+    robots: tuple[_Robot, ...]
+
+    @field_validator("robots")
+    @classmethod
+    def _one(cls, robots: tuple[_Robot, ...]) -> tuple[_Robot, ...]:
+        if len(robots) != 1:
+            raise ValueError(f"lists {len(robots)} robots, but a scenario has one; keep exactly one")
+        return robots
+
+
+def is_dynobench(document: Mapping[str, Any]) -> bool:
+    return has_key(document, "environment", "robots") and not has_key(document, "start", "goal")
+
+
+def dynobench_scenario(document: Mapping[str, Any], source: str, radius: float | None) -> dict[str, Any]:
+    problem = checked(_Problem, document, source)
+    world, [robot] = problem.environment, problem.robots
+    radius = _RADIUS if radius is None else radius
+    way = 5 * math.dist(world.min, world.max)
+    return {
+        "name": problem.name,
+        # Dynobench bounds the centre, and walls the whole robot.
+        "workspace": {"min": [low - radius for low in world.min], "max": [high + radius for high in world.max]},
+        "robot": {"dt": _DT, "radius": radius, "max_speed": _MAX_SPEED},
+        "start": robot.start if robot.type.lower() == _MODEL else robot.start[:2],
+        "goal": robot.goal[:2],
+        "max_steps": 400 + math.ceil(way / _MAX_SPEED / _DT),
+        "input_limits": [{"box": _MAX_ACCELERATION}],
+        "obstacles": [obstacle.shape() for obstacle in world.obstacles],
+    }

@@ -1,0 +1,79 @@
+"""What the readers share: telling formats apart, finding a file that another names, and the limit on cells."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from brsca_gym._errors import ScenarioError, explain
+
+MAX_CELLS = 100_000_000
+
+Form = TypeVar("Form", bound=BaseModel)
+
+
+def check_size(width: int, height: int, source: object) -> None:
+    if width * height > MAX_CELLS:
+        raise ScenarioError(f"{source}: {width} × {height} cells are more than {MAX_CELLS:,}; crop or coarsen the map")
+
+
+def movingai_kind(path: Path) -> Literal["map", "queries"] | None:
+    """What the first bytes of a file show it to be. A map's bare image is refused."""
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return None
+        with path.open("rb") as file:
+            head = file.read(512)
+    except (OSError, ValueError):
+        return None
+    if re.match(rb"\x89PNG|P[1-6]\s+[#\d]", head):
+        raise ScenarioError(f"{path}: is an image, which has no scale; give the map's YAML file, which names it")
+    head = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()  # in any Unicode encoding
+    if re.match(rb"type[ \t]+\w", head):
+        return "map"
+    return "queries" if re.match(rb"version[ \t]+\d", head) else None
+
+
+def has_key(document: Mapping[str, Any], *keys: str) -> bool:
+    return any(str(key).lower() in keys for key in document)
+
+
+def checked(form: type[Form], document: Mapping[str, Any], source: object) -> Form:
+    try:
+        return form.model_validate(document)
+    except ValidationError as error:
+        raise explain(error, str(source)) from None
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that `name` means, seen from `folder`, though it was typed on Windows or on another computer."""
+    windows = PureWindowsPath(name)
+    path = folder / os.path.expanduser(name)
+    if os.path.isfile(path):
+        return path
+    found = _in_any_case(folder / windows.as_posix())
+    if found is None and windows.anchor:
+        found = _in_any_case(folder / windows.name)
+    if found is None:
+        raise ScenarioError(f"{path} does not exist; put the file there, or correct its name")
+    return found
+
+
+def _in_any_case(path: Path) -> Path | None:
+    found = Path(path.anchor)
+    for part in path.parts[bool(path.anchor) :]:
+        if not os.path.exists(found / part):
+            try:
+                alike = sorted(entry for entry in os.listdir(found) if entry.casefold() == part.casefold())
+            except (OSError, ValueError):
+                return None
+            if len(alike) > 1:
+                raise ScenarioError(f"{part!r} could be {' or '.join(alike)}; write it in the right letter case")
+            if not alike:
+                return None
+            part = alike[0]
+        found /= part
+    return found if found.is_file() else None

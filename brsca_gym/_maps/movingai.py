@@ -1,0 +1,78 @@
+"""The grid benchmarks of Sturtevant (2012): .map files, and .scen files of queries on them."""
+
+import math
+import re
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+import numpy as np
+
+from brsca_gym._errors import ScenarioError
+from brsca_gym._maps.files import check_size, locate
+from brsca_gym._reading import read_text
+
+_PASSABLE, _BLOCKED = ".GS", "@OTW"
+_HEADER = re.compile(r"\s*type\s+\w+\s+((?:(?:height|width)\s+\d{1,12}(?:\.0*)?\s+){2})map\s", re.IGNORECASE)
+
+
+class Query(NamedTuple):
+    """In cells, from the map's lower left corner."""
+
+    map: Path
+    size: tuple[int, int]
+    start: tuple[float, float]
+    goal: tuple[float, float]
+    length: float
+
+
+def read_movingai_map(path: Path) -> np.ndarray:
+    """Which cells are free, with row 0 at the top."""
+    text = read_text(path)
+    header = _HEADER.match(text)
+    words = header[1].lower().split() if header else []
+    sides = {side: int(float(count)) for side, count in zip(words[::2], words[1::2], strict=True)}
+    if header is None or len(sides) != 2 or 0 in sides.values():
+        raise ScenarioError(f"{path}: header: should be the lines `type octile`, `height H`, `width W` and `map`")
+    width, height = sides["width"], sides["height"]
+    check_size(width, height, path)
+    rows = text[header.end() :].upper().split()
+    if len(rows) != height:
+        raise ScenarioError(f"{path}: height: is {height}, but {len(rows)} rows follow; correct one or the other")
+    for number, row in enumerate(rows):
+        if len(row) != width:
+            raise ScenarioError(f"{path}: row {number}: has {len(row)} cells, but width is {width}; correct it")
+        if stray := row.strip(_PASSABLE + _BLOCKED):
+            raise ScenarioError(
+                f"{path}: row {number}: {stray[0]!r} is no terrain; use {_PASSABLE} if passable, else {_BLOCKED}"
+            )
+    passable = np.isin(np.arange(128), list(_PASSABLE.encode()))
+    return passable[np.frombuffer("".join(rows).encode(), np.uint8)].reshape(height, width)
+
+
+def read_query(path: Path, index: int) -> Query:
+    lines = [line.strip() for line in read_text(path).splitlines() if line.strip()][1:]
+    if not lines:
+        raise ScenarioError(f"{path}: holds no queries; add one, or give the map itself with a start and a goal")
+    if isinstance(index, bool) or not isinstance(index, int | np.integer) or not -len(lines) <= index < len(lines):
+        raise ScenarioError(f"{path}: query: there is no query {index!r}; give 0 to {len(lines) - 1}")
+    try:
+        named, *words = lines[index].split(maxsplit=1)[1].rsplit(maxsplit=7)
+        width, height, *ends, length = numbers = [float(word.replace(",", ".")) for word in words]
+        if len(ends) != 4 or not all(map(float.is_integer, numbers[:6])) or not 0 <= length < math.inf:
+            raise ValueError
+    except (ValueError, IndexError):
+        raise ScenarioError(
+            f"{path}: query {index}: should be bucket, map, width, height, start x, y, goal x, y and length; correct it"
+        ) from None
+    start, goal = ((x + 0.5, height - y - 0.5) for x, y in (ends[:2], ends[2:]))
+    return Query(_named_map(named, path), (int(width), int(height)), start, goal, length)
+
+
+def _named_map(name: str, queries: Path) -> Path:
+    with suppress(ScenarioError):
+        return locate(name, queries.parent)
+    try:  # the published queries name folders of their author's
+        return locate(PureWindowsPath(name).name, queries.parent)
+    except ScenarioError as error:
+        raise ScenarioError(f"{queries}: map: {error}") from None
