@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from brsca_gym._fields import NonNegative, Number, Pair, Section, either, is_list
+from brsca_gym._fields import NonNegative, Number, Pair, Section, at_most, either, is_list
 from brsca_gym._input_set import FACE, PHASE, Limits
 
 __all__ = ["FACE", "PHASE", "InputLimit", "Limits", "corners", "pack_limits"]
@@ -30,8 +30,8 @@ class InputLimit(Section):
     box: _Box | None = None
     min: Pair | None = None
     max: Pair | None = None
-    G: Annotated[tuple[Pair, ...], Field(max_length=MAX_FACES)] | None = None
-    e: tuple[Number, ...] | None = None
+    G: Annotated[tuple[Pair, ...], at_most(MAX_FACES, "rows")] | None = None
+    e: Annotated[tuple[Number, ...], at_most(MAX_FACES, "numbers")] | None = None
 
     @model_validator(mode="after")
     def _bounded_and_not_empty(self) -> Self:

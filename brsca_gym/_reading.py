@@ -3,14 +3,24 @@
 import codecs
 import json
 import os
+import re
+import reprlib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from brsca_gym._errors import ScenarioError
+from brsca_gym._yaml import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, parse_yaml
 
 MAX_FILE_BYTES = 64 * 2**20
+MAX_RESULT_BYTES = 2**30
+
+# Each pattern matches quoted text as well, so as to pass over it.
+_QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
+_ODD_SPACE = re.compile(rf"({_QUOTED})|(?<!\w)\xa0|\xa0(?!\w)")  # no-break spaces, pasted from a web page
+_WHOLE_NUMBERS = re.compile(rf"{_QUOTED}|#.*|//.*|(\[[-+\d,; ]++\])")
+_TRAILING_COMMA = re.compile(rf"({_QUOTED}|'[^'\n]*+')|,(?=\s*+[\]}}])")
+_COMMENT = re.compile(rf"({_QUOTED}|'[^'\n]*+'|#.*)|(?<![^\s,{{}}\[\]])(?://.*|/\*(?s:.*?)(?:\*/|\Z))")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -21,20 +31,20 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> str:
     """A file's text, with "\\n" at the end of each line. Bytes that are not Unicode are read as Windows-1252."""
     try:
         with Path(path).expanduser().open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)  # a pipe has no size
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # a pipe has no size
     except (OSError, ValueError, RuntimeError) as error:
         raise ScenarioError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
-    if too_large or len(data) > MAX_FILE_BYTES:
-        raise ScenarioError(f"{path}: is larger than {MAX_FILE_BYTES >> 20} MiB; check that it is the right file")
+    if too_large or len(data) > limit:
+        raise ScenarioError(f"{path}: is larger than {limit >> 20} MiB; check that it is the right file")
     text = _decode(data)
     if text is None or "\0" in text:
-        raise ScenarioError(f"{path}: is not text, or is cut short; check that it is the right file, saved as UTF-8")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        raise ScenarioError(f"{path}: is not text, or is cut short; check that it is the right file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(data: bytes) -> str | None:
@@ -56,21 +66,77 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def read_document(path: Path, as_json: bool = False) -> dict[str, Any]:
-    """The keys and values in a file: JSON if asked for or if its suffix says so, else YAML."""
-    text = read_text(path)
+    """The keys and values in a YAML or JSON file, whatever its suffix. `as_json` is for result files."""
+    text = read_text(path, MAX_RESULT_BYTES if as_json else MAX_FILE_BYTES)
     try:
-        document = json.loads(text) if as_json or path.suffix.lower() == ".json" else yaml.safe_load(text)
+        document = _parse_json(text) if as_json else _parse_typed(text, path.suffix.lower() == ".json")
     except json.JSONDecodeError as error:
-        problem = f"line {error.lineno}: is not valid JSON ({error.msg}); correct it"
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        problem = f"{line}is not valid YAML ({error.problem}); correct it"
+        remedy = "write a Windows path with /" if "escape" in error.msg else "check the commas, quotes and brackets"
+        raise ScenarioError(f"{path}: line {error.lineno}: is not valid JSON ({error.msg}); {remedy}") from None
+    except ValueError as error:
+        raise ScenarioError(f"{path}: {error}") from None
+    if not isinstance(document, dict):
+        raise ScenarioError(f"{path}: holds no keys and values; check that it is the right file")
+    return document
+
+
+def _parse_typed(text: str, named_json: bool) -> Any:
+    if text.count(",") + text.count("[") + text.count("- ") > MAX_VALUES:
+        raise ValueError(TOO_MANY)
+    text = _ODD_SPACE.sub(lambda found: found[1] or " ", text) if not text.isascii() else text
+    _refuse_decimal_commas(text)
+    if not text.lstrip().startswith(("{", "//", "/*")):
+        return parse_yaml(text.removeprefix("%YAML:1.0"))  # OpenCV's header
+    text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text) if "/" in text else text
+    text = _TRAILING_COMMA.sub(r"\1", text)
+    try:
+        return _parse_json(text)
+    except json.JSONDecodeError as error:
+        if named_json and text[error.pos : error.pos + 1] in ("}", ","):
+            raise  # a value was left out, which YAML would take for a null
+        try:
+            return parse_yaml(text)
+        except ValueError:
+            if named_json:
+                raise error from None
+            raise
+    except _RepeatedKeyError:
+        parse_yaml(text)  # which can name the line and the field
+        raise
+
+
+def _refuse_decimal_commas(text: str) -> None:
+    """`[1,5, 2,5]` would pass for a start with a speed."""
+    for found in _WHOLE_NUMBERS.finditer(text):
+        if found[1] and re.search(r"\d,\d", found[1]) and re.search(r", |;", found[1]):
+            line = text.count("\n", 0, found.start()) + 1
+            raise ValueError(
+                f"line {line}: {reprlib.repr(found[1])} may hold decimal commas; "
+                "write decimals with a point, and a space after each comma"
+            )
+
+
+class _RepeatedKeyError(ValueError):
+    pass
+
+
+def _parse_json(text: str) -> Any:
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats, strict=False)
     except RecursionError:
-        problem = "is nested too deeply to be read; check its brackets"
-    except (yaml.YAMLError, ValueError) as error:
-        problem = f"cannot be parsed ({str(error).splitlines()[0]}); correct it"
-    else:
-        if isinstance(document, dict):
-            return document
-        problem = "holds no keys and values; check that it is the right file"
-    raise ScenarioError(f"{path}: {problem}")
+        raise ValueError(TOO_DEEP) from None
+    level = [document] if isinstance(document, dict | list) else []
+    for _ in range(MAX_DEPTH):
+        contents = (outer.values() if isinstance(outer, dict) else outer for outer in level)
+        level = [inner for content in contents for inner in content if isinstance(inner, (dict, list))]
+    if level:
+        raise ValueError(TOO_DEEP)
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise _RepeatedKeyError(f"{key}: is repeated; keep one")
+    return mapping

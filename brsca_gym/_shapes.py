@@ -1,21 +1,28 @@
 """Obstacles as a scenario describes them."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from brsca_gym._fields import Number, Pair, Positive, Section
+from brsca_gym._fields import Number, Pair, Positive, Section, at_most, with_plain_type
 
 MAX_HARMONICS = 64
+MAX_TRACK_ROWS = 100_000
+_ROUNDING = 1e-13  # m
+
+_Track = Annotated[
+    tuple[tuple[Number, Number, Number], ...], Field(min_length=1, fail_fast=True), at_most(MAX_TRACK_ROWS, "rows")
+]
 
 
 class _Shape(Section):
     type: str
     velocity: Pair | None = None
-    track: Annotated[tuple[tuple[Number, Number, Number], ...], Field(min_length=1)] | None = None
+    track: _Track | None = None
 
     @model_validator(mode="after")
     def _one_motion(self) -> Self:
@@ -44,12 +51,14 @@ class Polygon(_Shape):
     """A simple polygon, in either winding. No two neighbours among its points are equal."""
 
     type: Literal["polygon"] = "polygon"
-    points: tuple[Pair, ...]
+    points: Annotated[tuple[Pair, ...], Field(fail_fast=True)]
 
     @field_validator("points")
     @classmethod
     def _simple(cls, points: tuple[Pair, ...]) -> tuple[Pair, ...]:
         corners = tuple(point for point, after in pairwise(points + points[:1]) if point != after)
+        if len(corners) > 3 and math.dist(corners[0], corners[-1]) <= _ROUNDING:
+            corners = corners[:-1]  # closed by a computed point, such as (cos 2π, sin 2π)
         if len(corners) < 3:
             raise ValueError("a polygon needs three distinct points; add more")
         polygon = shapely.polygons(np.array(corners))
@@ -67,7 +76,7 @@ class Blob(_Shape):
     type: Literal["blob"] = "blob"
     center: Pair
     radius: Positive
-    harmonics: Annotated[tuple[Pair, ...], Field(max_length=MAX_HARMONICS)] = ()
+    harmonics: Annotated[tuple[Pair, ...], at_most(MAX_HARMONICS, "harmonics")] = ()
 
     @field_validator("harmonics")
     @classmethod
@@ -81,7 +90,7 @@ class Blob(_Shape):
         return harmonics
 
 
-Obstacle = Annotated[Circle | Ellipse | Polygon | Blob, Field(discriminator="type")]
+Obstacle = Annotated[Circle | Ellipse | Polygon | Blob, Field(discriminator="type"), BeforeValidator(with_plain_type)]
 
 
 def _relative_radius(harmonics: tuple[Pair, ...], angles: np.ndarray) -> np.ndarray:
