@@ -9,6 +9,8 @@ from weakref import WeakSet
 import numpy as np
 import shapely
 
+from brsca_gym._geometry.grid import Grid, outlines
+
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 # SDL would otherwise turn SIGTERM into a window event, and the process would not end.
 os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
@@ -37,6 +39,18 @@ class Canvas:
             ring = shapely.get_coordinates(part).tolist()
             if len(ring) > 2:
                 pygame.draw.polygon(self.surface, color, ring)
+
+    def blocked_cells(self, grid: Grid, color: str) -> None:
+        """Paint all but the grid's free cells."""
+        x, y = ((np.arange(side) + 0.5 - side / 2) / self.scale for side in self._size)
+        place = (complex(*self._center) - grid.origin + x[:, None] - 1j * y) / grid.axis
+        height, width = grid.free.shape
+        rows, columns = np.clip(place.imag + 1, 0, height + 1), np.clip(place.real + 1, 0, width + 1)
+        free = np.pad(grid.free, 1)[rows.astype(int), columns.astype(int)]
+        pygame.surfarray.pixels3d(self.surface)[~free] = pygame.Color(color)[:3]
+        if abs(grid.axis) * self.scale < 1.5:  # a thin wall could fall between two pixels
+            for ring in outlines(grid):
+                self.line(np.column_stack([ring.real, ring.imag]), color, closed=True)
 
     def line(self, points: np.ndarray, color: str, width: int = 1, *, closed: bool = False) -> None:
         if len(points) < 2:

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon
+from matplotlib.patches import Circle, PathPatch, Polygon
+from matplotlib.path import Path
 
 from brsca_gym import _scene as scene
 from brsca_gym._history import History
@@ -89,6 +90,10 @@ def draw_world(axes: Axes, scenario: Scenario, positions: np.ndarray, duration: 
     axes.plot(*scenario.start[:2], "o", color=scene.PATH, markerfacecolor="white", label="start", zorder=4)
     axes.plot(*scenario.goal, "*", color=scene.GOAL, markersize=13, label="goal", zorder=3)
     low, high = scene.extent(scenario, positions)
+    if rings := scene.map_rings(scenario, low, high):
+        blocked = Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
+        # add_patch would walk every edge in Python, for limits that are set below.
+        axes.add_artist(PathPatch(blocked, color=scene.OBSTACLE, linewidth=0.3, snap=False, zorder=0.9))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 

@@ -72,6 +72,8 @@ class Renderer:
             canvas.line(np.array([[x, canvas.low[1]], [x, canvas.high[1]]]), scene.GRID, 2)
         for y in np.arange(first[1], last[1] + 1) * self._grid_step:
             canvas.line(np.array([[canvas.low[0], y], [canvas.high[0], y]]), scene.GRID, 2)
+        if scenario.map is not None:
+            canvas.blocked_cells(scenario.map._grid, scene.OBSTACLE)
         for obstacle, ring in self._outlines:
             if not scene.moves(obstacle):
                 canvas.polygon(ring, scene.OBSTACLE)

@@ -139,7 +139,7 @@ class Scenario(Section):
 
     @property
     def _world(self) -> World:
-        return self._form("world", lambda: pack_world(self.obstacles, self.workspace, self.map and self.map._grid))
+        return self._form("world", self._build_world)
 
     def _form(self, name: str, build: Callable[[], Form]) -> Form:
         forms = getattr(self, "_forms", None)
@@ -148,6 +148,9 @@ class Scenario(Section):
         if name not in forms:
             forms[name] = build()
         return forms[name]
+
+    def _build_world(self) -> World:
+        return pack_world(self.obstacles, self.workspace, self.map._grid if self.map else None)
 
     def _build_model(self) -> Model:
         model, dt = self.robot.model, self.robot.dt
@@ -251,7 +254,9 @@ class Scenario(Section):
         raise ValueError(f"{end}: ({x:g}, {y:g}) is {within if distance else 'on'} {what}; move it to free space")
 
 
-def check_scenario(data: Mapping[str, Any], source: str, *, ends: tuple[str, ...] = _ENDS, folder: Path | None = None) -> Scenario:
+def check_scenario(
+    data: Mapping[str, Any], source: str, *, ends: tuple[str, ...] = _ENDS, folder: Path | None = None
+) -> Scenario:
     """The scenario that `data` describes. Errors name `source`, and the robot must fit at each of `ends`.
 
     The files that it names are looked for from `folder`.

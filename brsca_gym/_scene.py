@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from brsca_gym._geometry.grid import outlines
 from brsca_gym._scenario import Scenario
 from brsca_gym._shapes import Obstacle, displacement, outline
 
@@ -30,12 +31,23 @@ def extent(scenario: Scenario, positions: np.ndarray) -> tuple[np.ndarray, np.nd
     reach = max(scenario.robot.radius, scenario.goal_tolerance.position)
     if scenario.workspace is not None:
         points = np.vstack([scenario.workspace.min, scenario.workspace.max, robot])
+    elif scenario.map is not None:
+        points = np.vstack([scenario.map._free_corners, robot])
     else:
         shapes = [outline(obstacle) + displacement(obstacle, 0.0) for obstacle in scenario.obstacles]
         points = np.vstack([robot - reach, robot + reach, *shapes])
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = (0.03 if scenario.workspace else 0.1) * (np.max(high - low) or 1.0)
+    margin = (0.03 if scenario.workspace or scenario.map else 0.1) * (np.max(high - low) or 1.0)
     return low - margin, high + margin
+
+
+def map_rings(scenario: Scenario, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """Rings (k, 2) that, filled as one shape, cover what the map blocks in the view from `low` to `high`."""
+    if scenario.map is None:
+        return []
+    corners = np.vstack([scenario.map._free_corners, low, high])
+    around = box(corners.min(axis=0), corners.max(axis=0))
+    return [around, *(np.column_stack([ring.real, ring.imag]) for ring in outlines(scenario.map._grid))]
 
 
 def box(low: ArrayLike, high: ArrayLike) -> np.ndarray:

@@ -25,11 +25,6 @@ class _Obstacle(Section):
     center: Pair
     size: tuple[Positive, ...] = Field(min_length=1, max_length=2)
 
-    @field_validator("type", mode="before")
-    @classmethod
-    def _any_case(cls, kind: Any) -> Any:
-        return kind.lower() if isinstance(kind, str) else kind
-
     @model_validator(mode="after")
     def _two_sides(self) -> Self:
         if self.type == "box" and len(self.size) != 2:

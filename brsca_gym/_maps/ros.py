@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from brsca_gym._errors import ScenarioError
 from brsca_gym._fields import Number, Positive, Section
@@ -27,11 +27,6 @@ class RosMap(Section):
     free_thresh: _Share
     occupied_thresh: _Share
     mode: Literal["trinary", "scale", "raw"] = "trinary"
-
-    @field_validator("mode", mode="before")
-    @classmethod
-    def _any_case(cls, mode: Any) -> Any:
-        return mode.lower() if isinstance(mode, str) else mode
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -236,6 +236,9 @@ def _fence(scenario: Scenario) -> Fence:
     if walls is not None:
         inset = scenario.robot.radius * (1 + 1j)
         return Fence(complex(*walls.min) + inset, complex(*walls.max) - inset, speed)
+    if scenario.map is not None:
+        corners, radius = scenario.map._free_corners, scenario.robot.radius
+        return Fence(complex(*corners.min(axis=0) + radius), complex(*corners.max(axis=0) - radius), speed)
     points = np.vstack([scenario.start[:2], scenario.goal, *map(outline, scenario.obstacles)])
     return Fence(complex(*points.min(axis=0) - OPEN_ARENA), complex(*points.max(axis=0) + OPEN_ARENA), speed)
 

@@ -22,11 +22,13 @@ def scenario_errors() -> Iterator[None]:
         raise BadInput(str(error)) from error
 
 
-def resolve_scenario(source: str, seed: int, *, start: str | None = None, goal: str | None = None) -> Scenario:
-    moved = {name: _point(name, text) for name, text in (("start", start), ("goal", goal)) if text is not None}
+def resolve_scenario(
+    source: str, seed: int, *, start: str | None = None, goal: str | None = None, **options: Any
+) -> Scenario:
+    """`options` are those of `load_scenario`."""
+    options |= {name: _point(name, text) for name, text in (("start", start), ("goal", goal)) if text is not None}
     with scenario_errors():
-        scenario = load_scenario(source, seed=seed)
-        return scenario.replace(**moved) if moved else scenario
+        return load_scenario(source, seed=seed, **options)
 
 
 @contextmanager

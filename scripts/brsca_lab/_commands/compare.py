@@ -1,17 +1,22 @@
 """`brsca compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from brsca_lab._commands.drive import (
     DelayOption,
+    GoalOption,
     MarginOption,
     ObservationNoiseOption,
     ObstacleMotion,
     ObstacleMotionOption,
     ProcessNoiseOption,
+    QueryOption,
+    RadiusOption,
+    ResolutionOption,
+    StartOption,
     TimeBudgetOption,
 )
 from brsca_lab._console import DONE, FELL_SHORT, BadInput, say
@@ -22,7 +27,8 @@ app = typer.Typer()
 @app.command()
 def compare(
     scenarios: Annotated[
-        list[str], typer.Argument(metavar="SCENARIO...", help="Files, or built-in names such as random or paper-15.")
+        list[str],
+        typer.Argument(metavar="SCENARIO...", help="Scenarios, maps, or built-in names such as random or paper-15."),
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For episodes.csv, report.html, and the journal from which it resumes.")
@@ -37,6 +43,11 @@ def compare(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first episode's seed.")] = 0,
     workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Use this many local processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    start: StartOption = None,
+    goal: GoalOption = None,
+    radius: RadiusOption = None,
+    resolution: ResolutionOption = None,
+    query: QueryOption = None,
     margin: MarginOption = None,
     time_budget: TimeBudgetOption = None,
     obstacle_motion: ObstacleMotionOption = ObstacleMotion.KNOWN,
@@ -46,13 +57,21 @@ def compare(
 ) -> int:
     """Compare policies on the same episodes, with confidence intervals and a report."""
     from brsca_lab._compare import study
-    from brsca_lab._inputs import resolve_observation_noise
+    from brsca_lab._inputs import resolve_observation_noise, resolve_scenario
 
+    changes: dict[str, Any] = {"start": start, "goal": goal, "radius": radius, "resolution": resolution, "query": query}
+    worlds: list[Any] = scenarios
+    if any(change is not None for change in changes.values()):
+        if "random" in scenarios:
+            raise BadInput(
+                "random makes a new world for each seed, with its own start, goal and robot; leave those out."
+            )
+        worlds = [resolve_scenario(source, seed, **changes).replace(name=source) for source in scenarios]
     motion = None if obstacle_motion is ObstacleMotion.KNOWN else obstacle_motion.value
     status = DONE
     try:
         comparison = study.compare(
-            scenarios,
+            worlds,
             policies,
             episodes=episodes,
             seed=seed,

@@ -28,6 +28,9 @@ _LARGEST_AMOUNT = 1e6
 
 StartOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Start here, at rest.")]
 GoalOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Go here.")]
+RadiusOption = Annotated[float | None, typer.Option(metavar="M", help="The robot's radius.")]
+ResolutionOption = Annotated[float | None, typer.Option(metavar="M", help="The side of a MovingAI map's cell.")]
+QueryOption = Annotated[int | None, typer.Option(metavar="N", help="Which query of a .scen file, counted from 0.")]
 
 
 class Solver(StrEnum):
@@ -78,6 +81,9 @@ def plan(
     plot: PlotOption = None,
     start: StartOption = None,
     goal: GoalOption = None,
+    radius: RadiusOption = None,
+    resolution: ResolutionOption = None,
+    query: QueryOption = None,
     solver: Annotated[Solver, typer.Option(help="The inner solver.")] = Solver.INTERIOR_POINT,
     method: MethodOption = Method.BRSCA,
     margin: MarginOption = None,
@@ -88,7 +94,7 @@ def plan(
     from brsca_lab._outcome import announce
     from brsca_lab._outputs import check_outputs, save, save_plot
 
-    scenario = resolve_scenario(source, seed, start=start, goal=goal)
+    scenario = resolve_scenario(source, seed, start=start, goal=goal, radius=radius, resolution=resolution, query=query)
     check_outputs(source, out=out, plot=plot)
 
     import brsca_policies
@@ -116,6 +122,9 @@ def run(
     window: WindowOption = False,
     start: StartOption = None,
     goal: GoalOption = None,
+    radius: RadiusOption = None,
+    resolution: ResolutionOption = None,
+    query: QueryOption = None,
     method: MethodOption = Method.BRSCA,
     margin: MarginOption = None,
     time_budget: TimeBudgetOption = None,
@@ -149,7 +158,7 @@ def run(
     }
     contender = resolve_policy(policy, **options)
     deviations = resolve_observation_noise(observation_noise)
-    scenario = resolve_scenario(source, seed, start=start, goal=goal)
+    scenario = resolve_scenario(source, seed, start=start, goal=goal, radius=radius, resolution=resolution, query=query)
     check_outputs(source, out=out, plot=plot, video=video)
 
     env: gym.Env

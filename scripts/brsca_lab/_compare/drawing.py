@@ -12,6 +12,7 @@ from brsca_gym._shapes import displacement, outline
 from brsca_lab._compare.episode import Record
 
 _SIZE = 400
+_STILL = "#b9c2cf"
 
 
 def world_picture(scenario: Scenario, records: Sequence[Record], colors: Mapping[str, str], title: str) -> str:
@@ -24,15 +25,21 @@ def world_picture(scenario: Scenario, records: Sequence[Record], colors: Mapping
     def place(points: np.ndarray) -> np.ndarray:
         return (points - [low[0], high[1]]) * [scale, -scale]
 
-    def line(tag: str, points: np.ndarray, style: str) -> str:
+    def listed(points: np.ndarray) -> str:
         kept = shapely.get_coordinates(shapely.LineString(place(points)).simplify(0.08, preserve_topology=False))
-        return f'<{tag} points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in kept)}" {style}/>'
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in kept)
+
+    def line(tag: str, points: np.ndarray, style: str) -> str:
+        return f'<{tag} points="{listed(points)}" {style}/>'
 
     def dot(point: Sequence[float], radius: float, style: str) -> str:
         x, y = place(np.array(point[:2]))
         return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" {style}/>'
 
     parts = []
+    if rings := scene.map_rings(scenario, low, high):
+        blocked = "".join(f"M{listed(ring)}Z" for ring in rings)
+        parts.append(f'<path d="{blocked}" fill="{_STILL}" stroke="{_STILL}" stroke-width="0.3"/>')
     if scenario.workspace is not None:
         walls = scene.box(scenario.workspace.min, scenario.workspace.max)
         parts.append(line("polygon", walls, f'fill="none" stroke="{scene.MUTED}"'))
@@ -42,7 +49,7 @@ def world_picture(scenario: Scenario, records: Sequence[Record], colors: Mapping
         if moves:
             dashed = f'fill="none" stroke="{scene.MOVER}" stroke-dasharray="3"'
             parts.append(line("polygon", ring + displacement(obstacle, 0.0), dashed))
-        fill = f'fill="{scene.MOVER if moves else "#b9c2cf"}"'
+        fill = f'fill="{scene.MOVER if moves else _STILL}"'
         parts.append(line("polygon", ring + displacement(obstacle, end), fill))
     parts.append(dot(scenario.goal, 7, f'fill="{scene.ALLOWED}" stroke="{scene.GOAL}" stroke-width="2"'))
     opacity = 0.9 if len(paths) <= len(colors) else 0.45
