@@ -44,6 +44,13 @@ def test_a_forest_too_large_to_link_fully():
     arrives(room([box(x - 0.2, y - 0.2, x + 0.2, y + 0.2) for x, y in places], workspace=None, start=[16, 16]))
 
 
+@pytest.mark.parametrize(("slot", "status"), [(0.09, "unreachable"), (0.12, "solved")])
+def test_a_large_world_is_called_sealed_only_if_it_is(slot, status):
+    trees = [circle(x, y, 0.3) for x, y in itertools.product(range(2, 15), repeat=2)]
+    cell = [*SEALED["obstacles"][:3], box(0.9, -1, 1, 0), box(0.9, slot, 1, 1)]
+    assert plan(room([*trees, *cell], workspace=None, start=[16, 16])).status == status
+
+
 def test_the_cheaper_side_is_taken():
     """The way to the left is the shorter one, but the robot is already moving to the right."""
     scenario = room([circle(2.1, 2.0, 0.6)], start=[2, 4, 0.8, 0], goal=[2, 0])

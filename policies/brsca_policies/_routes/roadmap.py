@@ -8,6 +8,7 @@ import numpy as np
 from brsca_gym._geometry.world import Array, World
 from brsca_policies._routes.corners import CORNER, find_corners, keep_free
 from brsca_policies._routes.graph import HEAP_ENTRY, LINK, TO_GOAL, Graph, link_corners, spread_from_goal
+from brsca_policies._routes.regions import Regions
 from brsca_policies._routes.search import LABEL, Search, find_routes
 from brsca_policies._scene import Scene
 
@@ -28,17 +29,24 @@ class Roadmap:
         self._graphs = self._ever_finer_graphs(scene.scale)
         self._graph: Graph | None = None
         self._to_goal = np.empty(0, TO_GOAL)
+        self._regions: Regions | None = None
 
     def routes(self, start: complex, wanted: int, detour: float) -> list[Array]:
         """Up to `wanted` distinct polylines, the shortest first and none over `detour` times as long."""
         while not (routes := self._search(start, wanted, detour)):
-            graph = next(self._graphs, None)
-            if graph is None:
+            if self._cut_off(start) or (graph := next(self._graphs, None)) is None:
                 break
             self._graph, self._to_goal = graph, np.empty(len(graph.corners), TO_GOAL)
             heap = np.empty(len(graph.corners) + len(graph.links), HEAP_ENTRY)
             spread_from_goal(self._world, graph, self._goal, self._to_goal, heap)
         return routes
+
+    def _cut_off(self, start: complex) -> bool:
+        if self._graph is None or len(self._graph.corners) <= FULLY_LINKED:
+            return False
+        if self._regions is None:
+            self._regions = Regions(self._world, self._clearance)
+        return self._regions.separate(start, self._goal)
 
     def _search(self, start: complex, wanted: int, detour: float) -> list[Array]:
         if self._graph is None:

@@ -106,6 +106,30 @@ def env(rounds: Annotated[int, typer.Option(min=1, metavar="N", help="Timings; t
     return DONE
 
 
+@bench.command()
+def scale(
+    scenarios: Annotated[list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="To measure as well.")] = None,
+    repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timings of each world; the median counts.")] = 3,
+) -> int:
+    """Measure load time, step time and memory at one and at ten times the obstacles, map cells and horizon."""
+    from functools import partial
+    from tempfile import TemporaryDirectory
+
+    from brsca_lab._bench.scale import cases, measure
+    from brsca_lab._bench.speed import one_core
+    from brsca_lab._inputs import resolve_scenario
+    from brsca_lab._table import markdown_table
+
+    with TemporaryDirectory() as folder, one_core():
+        worlds = [
+            *((Path(name).name, partial(resolve_scenario, name, 0)) for name in scenarios or ()),
+            *cases(Path(folder)),
+        ]
+        measure(*worlds[-2], repeats=1)  # loads the kernels
+        say(markdown_table([measure(*world, repeats) for world in progress(worlds, "Measuring", len(worlds))]))
+    return DONE
+
+
 def _trials(names: list[str], episodes: int | None, data: dict[str, Path | None]) -> "list[Trial]":
     from brsca_lab._bench import suites
 
