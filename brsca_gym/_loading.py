@@ -15,6 +15,7 @@ from brsca_gym._maps.files import checked, movingai_kind
 from brsca_gym._maps.map import read_map
 from brsca_gym._maps.movingai import read_query
 from brsca_gym._maps.ros import is_ros_map
+from brsca_gym._outlines import expand_outlines
 from brsca_gym._reading import read_document
 from brsca_gym._scenario import MAX_STEPS, Robot, Scenario, check_scenario, steps_to_cross
 
@@ -74,7 +75,7 @@ def load_scenario(
         robot = next((value for key, value in document.items() if str(key).lower() == "robot"), None) or {}
         if isinstance(robot, Mapping | Robot):
             document = _overridden(document, {"robot": _overridden(dict(robot), {"radius": lengths.radius})})
-    return check_scenario(_overridden(document, ends), label, folder=folder)
+    return check_scenario(expand_outlines(_overridden(document, ends), folder, label), label, folder=folder)
 
 
 def _content(source: ScenarioSource, seed: int) -> Any:
