@@ -46,6 +46,8 @@ def explain(error: ValidationError, source: str) -> ScenarioError:
     elif kind == "literal_error" and isinstance(given, str) and "'" in first["ctx"]["expected"]:
         choices = first["ctx"]["expected"].split("'")[1::2]
         problem = f"unknown value {reprlib.repr(given)}; {suggestion(given, choices)}"
+    elif kind in ("float_type", "int_type"):
+        problem = f"should be a number, not {reprlib.repr(given)}; write one"
     elif kind == "tuple_type":
         problem = f"should be a list, not {reprlib.repr(given)}; put it in square brackets"
     elif kind in ("model_type", "model_attributes_type", "dict_type"):

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import reprlib
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,10 @@ from brsca_gym._yaml import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, parse_yam
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_RESULT_BYTES = 2**30
+
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]")
+_FENCED = re.compile(r"\s*+```\w*+\n(.*)\n```\s*+", re.DOTALL)  # as copied from a Markdown page
 
 # Each pattern matches quoted text as well, so as to pass over it.
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
@@ -41,18 +46,28 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> str:
         raise ScenarioError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
     if too_large or len(data) > limit:
         raise ScenarioError(f"{path}: is larger than {limit >> 20} MiB; check that it is the right file")
-    text = _decode(data)
+    text = _decode(data, path)
     if text is None or "\0" in text:
         raise ScenarioError(f"{path}: is not text, or is cut short; check that it is the right file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str | None:
+def _decode(data: bytes, path: str | os.PathLike[str]) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide_encoding(data[:4096])
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        return None if encoding else data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        if encoding or b"\0" in data:
+            return None
+    text = data.decode("utf-8", "surrogateescape")  # an edit in an old editor leaves both kinds in one file
+    for number, line in enumerate(text.split("\n"), 1):
+        if _NOT_WESTERN.search(line.partition("#")[0]):
+            warnings.warn(
+                f"{path}: line {number}: its letters are in an unknown code page, and may be misread; save it as UTF-8",
+                stacklevel=3,
+            )
+            break
+    return text.translate(_WINDOWS_1252)
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -83,6 +98,8 @@ def read_document(path: Path, as_json: bool = False) -> dict[str, Any]:
 def _parse_typed(text: str, named_json: bool) -> Any:
     if text.count(",") + text.count("[") + text.count("- ") > MAX_VALUES:
         raise ValueError(TOO_MANY)
+    if fenced := _FENCED.fullmatch(text):
+        text = "\n" + fenced[1]
     text = _ODD_SPACE.sub(lambda found: found[1] or " ", text) if not text.isascii() else text
     _refuse_decimal_commas(text)
     if not text.lstrip().startswith(("{", "//", "/*")):

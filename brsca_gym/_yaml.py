@@ -53,21 +53,24 @@ def _parse(text: str) -> Any:
             try:
                 builder.take(event)
             except ValueError as error:
-                raise ValueError(f"line {event.start_mark.line + 1}: {error}") from None
+                raise ValueError(f"{_line(event.start_mark)}{error}") from None
     except yaml.MarkedYAMLError as error:
         if "nesting depth" in f"{error.problem}":  # libyaml looks ahead, and may get there first
             raise ValueError(TOO_DEEP) from None
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         remedy = "check the brackets, quotes and indentation up to there"
         if "escape" in f"{error.problem}" or "hexdecimal" in f"{error.problem}":
             remedy = "write a Windows path with / or in single quotes"
-        raise ValueError(f"{line}is not valid YAML ({error.problem}); {remedy}") from None
+        raise ValueError(f"{_line(error.problem_mark)}is not valid YAML ({error.problem}); {remedy}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"is not valid YAML ({str(error).splitlines()[0]}); remove that character") from None
     documents = [document for document in builder.documents if document is not None]
     if len(documents) > 1:
         raise ValueError(f"holds {len(documents)} documents, divided by ---; keep one in each file")
     return documents[0] if documents else None
+
+
+def _line(mark: Any) -> str:
+    return f"line {mark.line + 1}: " if mark else ""
 
 
 @dataclass(slots=True)

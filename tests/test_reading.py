@@ -35,6 +35,18 @@ def test_encodings(tmp_path, encoding, newline):
     assert read_text(tmp_path / "a") == text
 
 
+def test_a_stray_byte_leaves_the_rest_as_utf8(tmp_path):
+    (tmp_path / "a").write_bytes("Büro".encode() + b" \xe9")
+    assert read_text(tmp_path / "a") == "Büro é"
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Склад", "cp1251"), ("实验室", "gbk"), ("ラボ", "cp932")])
+def test_other_code_pages_warn_outside_comments(tmp_path, word, encoding):
+    (tmp_path / "a.yaml").write_text(f"# {word}\n{ENDS}name: {word}", encoding=encoding)
+    with pytest.warns(UserWarning, match="line 4: .* save it as UTF-8"):
+        assert load_scenario(tmp_path / "a.yaml").goal == (0, 0)
+
+
 @pytest.mark.parametrize("name", ["a.yaml", "a.json"])
 @pytest.mark.parametrize(
     "text",
@@ -48,6 +60,7 @@ def test_encodings(tmp_path, encoding, newline):
         TEXT.replace("[3.5, 1.6]]", "[3.5, 1.6], [3.5, 1.6], [3, 1]]"),
         f"---\n{TEXT}---\n",
         JSON,
+        f"```yaml\n{TEXT}```\n",
         "// a comment\n" + JSON.replace('"sample",', '"sample", /* another */')[:-2] + ",\n}",
         yaml.safe_dump(DATA),
         yaml.safe_dump(DATA, default_flow_style=True),
