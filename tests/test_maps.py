@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image
 
 from brsca_gym import ScenarioError, load_scenario
+from brsca_gym._canvas import Canvas, pygame
 from brsca_gym._maps.map import read_map
 from brsca_gym._results import load_result, save_result
+from brsca_gym._scene import map_rings
 
 GREY = np.array([[254, 0, 205], [254, 254, 100]], np.uint8)
 FREE = [[True, True, False], [True, False, False]]  # from the bottom
@@ -83,6 +86,7 @@ def test_turned_origin(tmp_path):
         ({"image": "none.pgm"}, r"m.yaml: image: .*none.pgm does not exist"),
         ({"image": "huge.pgm"}, "more than 100,000,000"),
         ({"image": "short.pgm"}, "no whole image"),
+        ({"image": "speckled.png"}, "more than 2,000,000 corners"),
         ({"mod": "raw"}, "did you mean 'mode'"),
         ({"free_thresh": 0.9}, "swap them"),
         ({"free_thresh": 0}, "no free cell"),
@@ -90,6 +94,7 @@ def test_turned_origin(tmp_path):
 )
 def test_bad_ros_maps(tmp_path, changes, message):
     (tmp_path / "huge.pgm").write_bytes(b"P5 11000 11000 255\n")
+    Image.fromarray(np.tile(np.eye(2, dtype=bool), (510, 510))).save(tmp_path / "speckled.png")
     (tmp_path / "short.pgm").write_bytes(b"P5 3 2 255\nab")
     with pytest.raises(ScenarioError, match=message):
         load_scenario(ros(tmp_path, **changes), start=[0.5, 0.5], goal=[1.5, 0.5])
@@ -123,6 +128,18 @@ def test_a_result_outlives_its_map(tmp_path):
 def test_the_sample_result_opens():
     result = load_result(Path(__file__).with_name("samples") / "result-map-1.json")
     assert result.scenario.map._grid.free.tolist() == FREE
+
+
+def test_pictures_cover_the_blocked_cells(tmp_path):
+    scenario = load_scenario(ros(tmp_path, origin=[0, 0, np.pi / 2]), start=[-0.5, 0.5], goal=[-1.5, 0.5])
+    low, high = np.array([-3.0, -1.0]), np.array([1.0, 3.0])
+    canvas = Canvas(pygame.Surface((40, 40), depth=32), low, high)
+    canvas.blocked_cells(scenario.map._grid, "white")
+    rings = [shapely.Polygon(ring) for ring in map_rings(scenario, low, high)]
+    for (row, column), is_free in np.ndenumerate(FREE):
+        x, y = -row - 0.5, column + 0.5
+        assert (canvas.surface.get_at(canvas.pixels([x, y]).astype(int).tolist()).r == 0) == is_free
+        assert (shapely.contains_xy(rings, x, y).sum() % 2 == 0) == is_free
 
 
 def test_dynobench():

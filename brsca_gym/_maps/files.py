@@ -29,7 +29,7 @@ def movingai_kind(path: Path) -> Literal["map", "queries"] | None:
             head = file.read(512)
     except (OSError, ValueError):
         return None
-    if re.match(rb"\x89PNG|P[1-6]\s+[#\d]", head):
+    if re.match(rb"\x89PNG\r\n|P[1-6]\s+[#\d]", head):
         raise ScenarioError(f"{path}: is an image, which has no scale; give the map's YAML file, which names it")
     head = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()  # in any Unicode encoding
     if re.match(rb"type[ \t]+\w", head):

@@ -18,6 +18,8 @@ from brsca_gym._maps.movingai import read_movingai_map
 from brsca_gym._maps.ros import FREE, is_ros_map, read_ros_map
 from brsca_gym._reading import read_document
 
+MAX_CORNERS = 2_000_000
+
 
 class Map(Section):
     """A ROS or MovingAI map. Only its free cells may be entered."""
@@ -78,9 +80,19 @@ def read_map(file: str, resolution: float | None, folder: Path) -> Map:
         raise ScenarioError(f"{path}: is no map; give a ROS map's YAML file or a MovingAI .map")
     if not free.any():
         raise ScenarioError(f"{path}: has no free cell; give a floor map, not a mask, and check its thresholds")
+    _check_corners(free, path)
     packed = base64.b64encode(zlib.compress(np.packbits(free[::-1]).tobytes())).decode()
     file = str(path.parent.resolve() / path.name)
     return Map(file=file, resolution=resolution, origin=origin, size=free.shape[::-1], cells=packed)
+
+
+def _check_corners(free: np.ndarray, source: object) -> None:
+    """Speckle compresses well, yet each corner of its outlines takes far more memory than a cell."""
+    corners = np.count_nonzero(np.diff(np.diff(np.pad(free, 1), axis=0), axis=1))
+    # Where two free cells meet only at a point, two outlines turn.
+    crossed = (free[1:, 1:] == free[:-1, :-1]) & (free[1:, :-1] == free[:-1, 1:]) & (free[1:, 1:] != free[1:, :-1])
+    if corners + 2 * np.count_nonzero(crossed) > MAX_CORNERS:
+        raise ScenarioError(f"{source}: the outlines have more than {MAX_CORNERS:,} corners; despeckle or crop the map")
 
 
 def _unpack(cells: str, width: int, height: int) -> np.ndarray:
@@ -93,5 +105,6 @@ def _unpack(cells: str, width: int, height: int) -> np.ndarray:
     if len(packed) == length and stream.eof:
         free = np.unpackbits(np.frombuffer(packed, np.uint8), count=width * height).view(bool)
         if free.any():
-            return free.reshape(height, width)
+            _check_corners(free := free.reshape(height, width), "cells")
+            return free
     raise ValueError("cells: are damaged or do not fit size; keep only file, to read the map anew")
