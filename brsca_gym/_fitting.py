@@ -12,7 +12,7 @@ from brsca_gym._fields import LARGEST
 MAX_SAMPLES = 100_000
 _POINT_RADIUS = 1e-3  # m
 _TOLERANCE = 5e-4  # of the samples' extent
-_LONGEST_TOUR = 1.25  # in lengths of the spanning tree
+_TOUR_EXCESS = 1.25  # a true outline is little longer than the spanning tree, in all and in its longest side
 _NARROWEST_MOUTH = 2.5  # in gaps between neighbouring samples; a narrower opening may be only such a gap
 
 
@@ -65,7 +65,11 @@ def _shape(samples: np.ndarray) -> shapely.Geometry:
     mouth, tour = _NARROWEST_MOUTH * tree.max(), shapely.concave_hull(cloud, 0)
     sides = np.hypot(*np.diff(shapely.get_coordinates(tour), axis=0).T)
     # The tightest hull may cut into the body to pick up a noisy sample, but only by a long side or a detour.
-    if len(sides) == len(samples) and sides.max() <= mouth and tour.length <= _LONGEST_TOUR * tree.sum():
+    if (
+        len(sides) == len(samples)
+        and sides.max() <= _TOUR_EXCESS * tree.max()
+        and sides.sum() <= _TOUR_EXCESS * tree.sum()
+    ):
         return tour
     # GEOS takes the longest edge to keep as a share of the range of the triangulation's edges.
     return shapely.concave_hull(cloud, min(1, (mouth - edges.min()) / (np.ptp(edges) or 1)))

@@ -178,6 +178,8 @@ def _is_point(cells: list[str]) -> bool:
 
 
 def _from_header(row: _Row, separator: str) -> _Layout | None:
+    if separator == " " and row.cells[0] == "#":  # as numpy.savetxt writes it
+        row = _Row(row.line, row.cells[1:])
     columns: dict[str, list[int]] = {"id": [], "x": [], "y": []}
     units = set()
     for index, cell in enumerate(row.cells):
