@@ -105,6 +105,7 @@ def _unpack(cells: str, width: int, height: int) -> np.ndarray:
     if len(packed) == length and stream.eof:
         free = np.unpackbits(np.frombuffer(packed, np.uint8), count=width * height).view(bool)
         if free.any():
-            _check_corners(free := free.reshape(height, width), "cells")
-            return free
+            rows = free.reshape(height, width)
+            _check_corners(rows, "cells")
+            return rows
     raise ValueError("cells: are damaged or do not fit size; keep only file, to read the map anew")
