@@ -1,0 +1,110 @@
+"""`brsca show`, `init` and `schema`."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from brsca_lab._commands.drive import GoalOption, QueryOption, RadiusOption, ResolutionOption, StartOption
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, PlotOption, ScenarioArgument, SeedOption, say
+
+app = typer.Typer()
+
+
+@app.command()
+def show(
+    source: ScenarioArgument,
+    plot: PlotOption = None,
+    window: Annotated[bool, typer.Option("--window", help="Look at it in a window.")] = False,
+    start: StartOption = None,
+    goal: GoalOption = None,
+    radius: RadiusOption = None,
+    resolution: ResolutionOption = None,
+    query: QueryOption = None,
+    seed: SeedOption = 0,
+) -> int:
+    """Draw a world, and say whether the goal can be reached and how long the way is."""
+    import numpy as np
+
+    from brsca_gym._files import atomic_write
+    from brsca_gym._scene import moves
+    from brsca_lab._inputs import resolve_scenario, scenario_errors
+    from brsca_lab._outputs import check_outputs, save
+    from brsca_lab._overview import bare_map, map_image, overview, shortest_route, show_until_closed
+
+    with scenario_errors():
+        bare = bare_map(source, resolution) if start is None and goal is None and query is None else None
+    scenario = bare or resolve_scenario(
+        source, seed, start=start, goal=goal, radius=radius, resolution=resolution, query=query
+    )
+    if plot is None and not window:
+        plot = _unused_picture(source)
+    check_outputs(source, plot=plot)
+    if image := map_image(scenario):
+        check_outputs(image, plot=plot)
+
+    route = None if bare else shortest_route(scenario)
+    if bare:
+        verdict = "a map; give --start and --goal to look for a way"
+    elif route is None:
+        verdict = f"the goal cannot be reached by a robot of radius {scenario.robot.radius:g} m"
+    else:
+        verdict = f"the goal can be reached, by a way of {np.hypot(*np.diff(route, axis=0).T).sum():.2f} m"
+    say(f"{source}: {verdict}")
+    if any(map(moves, scenario.obstacles)):
+        say("moving obstacles are not counted; `brsca run` takes them into account")
+    figure = overview(scenario, route, f"{Path(source).name}: {verdict}", ends=not bare)
+
+    def write(path: Path) -> None:
+        with atomic_write(path) as picture:
+            figure.savefig(picture, bbox_inches="tight")
+
+    save(plot, write)
+    if window:
+        show_until_closed(figure)
+    return FELL_SHORT if route is None and not bare else DONE
+
+
+def _unused_picture(source: str) -> Path:
+    """A name that no file has, for a map's own image is often called after it."""
+    stem = re.sub(r"[^\w.-]", "_", Path(source).stem)
+    path, copy = Path(f"{stem}-world.png"), 1
+    while path.exists() or path.is_symlink():
+        copy += 1
+        path = Path(f"{stem}-world-{copy}.png")
+    return path
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The YAML file to make.")] = Path("scenario.yaml"),
+) -> int:
+    """Write a commented scenario to start from."""
+    from brsca_gym._files import atomic_write
+    from brsca_gym._schema import SCHEMA_FILE
+    from brsca_lab._outputs import save
+
+    if file.suffix.lower() not in (".yaml", ".yml"):
+        raise BadInput(f"{file}: the name must end in .yaml or .yml, as only YAML holds comments.")
+    starter = files("brsca_lab").joinpath("_starter.yaml").read_text(encoding="utf-8")
+
+    def write(path: Path) -> None:
+        if path.expanduser().exists():
+            raise BadInput(f"{path}: already exists; choose another name, or remove it.")
+        with atomic_write(path) as new:
+            new.write_text(f"# yaml-language-server: $schema={SCHEMA_FILE.as_uri()}\n{starter}", encoding="utf-8")
+
+    save(file, write)
+    say(f"edit it, then try `brsca show {file}` and `brsca run {file}`")
+    return DONE
+
+
+@app.command()
+def schema() -> int:
+    """Print the JSON Schema of a scenario file, for editors."""
+    from brsca_gym._schema import schema_text
+
+    say(schema_text().rstrip())
+    return DONE
