@@ -55,6 +55,8 @@ def show(
     say(f"{source}: {verdict}")
     if any(map(moves, scenario.obstacles)):
         say("moving obstacles are not counted; `brsca run` takes them into account")
+    if any(scenario.start[2:]):
+        say("the speed at the start is not counted; `brsca plan` tells whether the robot can brake in time")
     figure = overview(scenario, route, f"{Path(source).name}: {verdict}", ends=not bare)
 
     def write(path: Path) -> None:
