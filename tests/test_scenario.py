@@ -93,7 +93,7 @@ def one(obstacle):
     ("changes", "message"),
     [
         ({"horizn": 3}, "unknown key 'horizn'; did you mean 'horizon'?"),
-        ({"robot": {"Radius": 1}}, "robot: unknown key 'Radius'; did you mean 'radius'?"),
+        ({"robot": {"radus": 1}}, "robot: unknown key 'radus'; did you mean 'radius'?"),
         ({"robot": {"dt": 0}}, "robot.dt: should be greater"),
         ({"robot": 3}, "robot: should hold keys and values"),
         ({"format": 2, "novelty": 1}, "format: 2 is newer"),
@@ -154,7 +154,7 @@ def test_bad_input_is_named_in_one_line(changes, message):
         ("a.yaml", b"start: [1, 2]\ngoal: [0, .nan]", "goal"),
         ("a.yaml", b"start: [1, 2\ngoal: 3", "line 2: is not valid YAML"),
         ("a.yaml", b"", "holds no keys"),
-        ("a.yaml", b"\x89PNG", "is not UTF-8"),
+        ("a.yaml", b"\x89PNG", "is an image"),
         ("a.json", b'{"start":\n}', "line 2: is not valid JSON"),
         ("a.json", None, "cannot be read"),
     ],

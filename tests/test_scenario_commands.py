@@ -102,4 +102,5 @@ def test_show_draws_a_bare_map_but_not_over_its_image():
     assert main(["show", "lab.yaml"]) == 0
     assert Path("lab-world.png").exists()
     assert main(["show", "lab.yaml", "--plot", "lab.png"]) == 2
+    assert main(["plan", "lab.yaml", "--start", "0.5,0.5", "--goal", "1.5,0.5", "--plot", "lab.png"]) == 2
     assert Path("lab.png").read_bytes() == image

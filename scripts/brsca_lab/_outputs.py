@@ -7,16 +7,21 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from brsca_gym._files import atomic_write
+from brsca_gym._maps.files import locate, movingai_kind
+from brsca_gym._reading import read_document
+from brsca_gym._scenario import Scenario
 from brsca_lab._console import BadInput, say
 from brsca_lab._outcome import Outcome, history_of
 
 _SUFFIXES = {"--plot": (".png", ".jpg", ".jpeg", ".svg", ".pdf"), "--video": (".gif",)}
 
 
-def check_outputs(source: str | Path, **outputs: Path | None) -> None:
-    """Make the outputs' folders, and refuse any that could not be written or would replace `source` or each other."""
+def check_outputs(source: str | Path, scenario: Scenario | None = None, **outputs: Path | None) -> None:
+    """Make the outputs' folders, and refuse any that could not be written or would replace an input or each other."""
     source = os.path.expanduser(source)
     taken = {os.path.realpath(source): "the input"} if os.path.isfile(source) else {}
+    if scenario is not None and (image := _map_image(scenario)) is not None:
+        taken[os.path.realpath(image)] = "the map's image"
     wanted = {f"--{name}": Path(os.path.expanduser(path)) for name, path in outputs.items() if path is not None}
     for option, path in wanted.items():
         if option in _SUFFIXES and path.suffix.lower() not in _SUFFIXES[option]:
@@ -61,3 +66,11 @@ def _write_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise BadInput(f"{path}: cannot be written ({error.strerror or error}); choose another place.") from error
+
+
+def _map_image(scenario: Scenario) -> Path | None:
+    """The image of the scenario's ROS map, which a picture of the same name would destroy."""
+    if scenario.map is None or not (path := Path(scenario.map.file)).is_file() or movingai_kind(path):
+        return None
+    names = (str(value) for key, value in read_document(path).items() if str(key).lower() == "image")
+    return next((locate(name, path.parent) for name in names), None)

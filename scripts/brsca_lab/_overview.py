@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from brsca_gym import _scene as scene
 from brsca_gym._figures import draw_world
 from brsca_gym._loading import BUILT_IN
-from brsca_gym._maps.files import locate, movingai_kind
+from brsca_gym._maps.files import movingai_kind
 from brsca_gym._maps.map import read_map
 from brsca_gym._maps.ros import is_ros_map
 from brsca_gym._reading import read_document
@@ -30,14 +30,6 @@ def bare_map(source: str, resolution: float | None) -> Scenario | None:
     row, column = np.unravel_index(floor._grid.free.argmax(), floor._grid.free.shape)
     centre = floor._grid.origin + floor._grid.axis * complex(column + 0.5, row + 0.5)
     return check_scenario({"map": floor, **dict.fromkeys(("start", "goal"), (centre.real, centre.imag))}, source)
-
-
-def map_image(scenario: Scenario) -> Path | None:
-    """The image of the scenario's ROS map, which a picture of the same name would destroy."""
-    if scenario.map is None or not (path := Path(scenario.map.file)).is_file() or movingai_kind(path):
-        return None
-    names = (str(value) for key, value in read_document(path).items() if str(key).lower() == "image")
-    return next((locate(name, path.parent) for name in names), None)
 
 
 def shortest_route(scenario: Scenario) -> np.ndarray | None:

@@ -115,13 +115,13 @@ def scale(
     from functools import partial
     from tempfile import TemporaryDirectory
 
-    from brsca_lab._bench.scale import cases, measure
+    from brsca_lab._bench.scale import Loader, cases, measure
     from brsca_lab._bench.speed import one_core
     from brsca_lab._inputs import resolve_scenario
     from brsca_lab._table import markdown_table
 
     with TemporaryDirectory() as folder, one_core():
-        worlds = [
+        worlds: list[tuple[str, Loader]] = [
             *((Path(name).name, partial(resolve_scenario, name, 0)) for name in scenarios or ()),
             *cases(Path(folder)),
         ]

@@ -95,7 +95,7 @@ def plan(
     from brsca_lab._outputs import check_outputs, save, save_plot
 
     scenario = resolve_scenario(source, seed, start=start, goal=goal, radius=radius, resolution=resolution, query=query)
-    check_outputs(source, out=out, plot=plot)
+    check_outputs(source, scenario, out=out, plot=plot)
 
     import brsca_policies
 
@@ -159,7 +159,7 @@ def run(
     contender = resolve_policy(policy, **options)
     deviations = resolve_observation_noise(observation_noise)
     scenario = resolve_scenario(source, seed, start=start, goal=goal, radius=radius, resolution=resolution, query=query)
-    check_outputs(source, out=out, plot=plot, video=video)
+    check_outputs(source, scenario, out=out, plot=plot, video=video)
 
     env: gym.Env
     render_mode = "rgb_array" if video or window else None

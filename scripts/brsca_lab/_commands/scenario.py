@@ -32,7 +32,7 @@ def show(
     from brsca_gym._scene import moves
     from brsca_lab._inputs import resolve_scenario, scenario_errors
     from brsca_lab._outputs import check_outputs, save
-    from brsca_lab._overview import bare_map, map_image, overview, shortest_route, show_until_closed
+    from brsca_lab._overview import bare_map, overview, shortest_route, show_until_closed
 
     with scenario_errors():
         bare = bare_map(source, resolution) if start is None and goal is None and query is None else None
@@ -41,9 +41,7 @@ def show(
     )
     if plot is None and not window:
         plot = _unused_picture(source)
-    check_outputs(source, plot=plot)
-    if image := map_image(scenario):
-        check_outputs(image, plot=plot)
+    check_outputs(source, scenario, plot=plot)
 
     route = None if bare else shortest_route(scenario)
     if bare:
