@@ -1,1 +1,1 @@
-"""Other methods on the same problem, to measure BRSCA against. They need the `peers` extra."""
+"""Other methods on the same problem, to measure BRSCA against. Most need the `peers` extra."""
