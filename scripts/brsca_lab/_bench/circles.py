@@ -1,8 +1,13 @@
 """The benchmark's scenes: separate circles that take up as much room as the paper's obstacles."""
 
+import math
+from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+
+from brsca_gym._shapes import Circle
 
 _COUNTS = (5, 7, 9, 12, 15)
 _CENTRAL_BOX = np.array([[1.15, 0.3], [3.36, 3.6]])
@@ -45,3 +50,31 @@ def _scatter(radii: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
             return None
         centers = np.vstack([centers, fitting[0]])
     return centers
+
+
+def irregular_twins(circles: Sequence[Circle], seed: int) -> list[dict[str, Any]]:
+    """A blob, a concave polygon or an ellipse in turn, each with its circle's place, area and motion."""
+    rng, makers = np.random.default_rng(seed), cycle((_blob, _star, _ellipse))
+    return [
+        next(makers)(circle, rng) | circle.model_dump(include={"velocity", "track"}, exclude_none=True)
+        for circle in circles
+    ]
+
+
+def _blob(circle: Circle, rng: np.random.Generator) -> dict[str, Any]:
+    harmonics = np.vstack([[0, 0], rng.uniform(-0.1, 0.1, (4, 2))])
+    radius = circle.radius / math.sqrt(1 + np.sum(harmonics**2) / 2)
+    return {"type": "blob", "center": circle.center, "radius": radius, "harmonics": harmonics.tolist()}
+
+
+def _star(circle: Circle, rng: np.random.Generator) -> dict[str, Any]:
+    reach = np.tile([1.0, 0.65], 5) * rng.uniform(0.9, 1.1, 10)
+    corners = reach * np.exp(2j * np.pi * (np.arange(10) / 10 + rng.uniform()))
+    corners *= circle.radius * math.sqrt(2 * np.pi / np.vdot(corners, np.roll(corners, -1)).imag)
+    return {"type": "polygon", "points": (np.c_[corners.real, corners.imag] + circle.center).tolist()}
+
+
+def _ellipse(circle: Circle, rng: np.random.Generator) -> dict[str, Any]:
+    stretch = rng.uniform(1.15, 1.4)
+    radii = [circle.radius * stretch, circle.radius / stretch]
+    return {"type": "ellipse", "center": circle.center, "radii": radii, "angle": rng.uniform(0, np.pi)}

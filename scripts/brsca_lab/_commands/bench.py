@@ -1,6 +1,8 @@
 """`brsca bench`."""
 
 from contextlib import closing, suppress
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +15,16 @@ if TYPE_CHECKING:
     from brsca_lab._bench.trials import Trial
 
 EPISODES = 60
+# The title and the packages of each module _bench/speed_NAME.py
+SPEED_PARTS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "cold": ("A cold plan", ("casadi",)),
+    "shapes": ("Irregular shapes", ()),
+    "loop": ("Closed loop", ("casadi",)),
+    "inner": ("The inner solver", ("casadi", "clarabel", "osqp", "piqp")),
+    "horizon": ("The horizon", ()),
+    "profile": ("Where a cold plan's time goes", ()),
+    "start": ("Compiling and starting", ()),
+}
 
 app = typer.Typer()
 bench = typer.Typer(help="Measure how fast and how reliable BRSCA is.")
@@ -21,6 +33,9 @@ app.add_typer(bench, name="bench")
 
 @bench.command()
 def speed(
+    parts: Annotated[
+        list[str] | None, typer.Argument(metavar="[PART]...", help=f"{', '.join(SPEED_PARTS)}. By default, all.")
+    ] = None,
     cases: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Scenario files of circles, in place of generated scenes.")
     ] = None,
@@ -28,17 +43,25 @@ def speed(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first generated scene's seed.")] = 0,
     repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timings of each scene; the median counts.")] = 3,
 ) -> int:
-    """Time a cold plan against FATROP through CasADi, on one core."""
-    if find_spec("casadi") is None:
-        raise BadInput("the benchmark needs CasADi; in the checkout, run: pip install -e '.[peers]'")
+    """Time plans, decisions and the inner solver against other solvers, on one core."""
+    names = list(dict.fromkeys(parts or SPEED_PARTS))
+    for name in names:
+        if name not in SPEED_PARTS:
+            raise BadInput(f"there is no part {name!r}; choose from {', '.join(SPEED_PARTS)}.")
+        if missing := [package for package in SPEED_PARTS[name][1] if find_spec(package) is None]:
+            raise BadInput(
+                f"the part {name} needs {', '.join(missing)}; in the checkout, run: pip install -e '.[peers]'"
+            )
+    from brsca_gym import load_scenario
     from brsca_lab._bench.circles import circle_scene
-    from brsca_lab._bench.speed import Source, one_core, race, report
+    from brsca_lab._bench.speed import one_core
 
-    sources: list[Source] = [*_case_files(cases)] if cases else [circle_scene(seed + k) for k in range(scenes)]
+    sources = _case_files(cases) if cases else [circle_scene(seed + k) for k in range(scenes)]
+    loaders = [partial(load_scenario, source) for source in sources]
     with one_core():
-        race(circle_scene(seed + scenes), repeats=1)  # loads the code of both, on a scene that is not timed
-        races = [race(source, repeats) for source in progress(sources, "Timing", len(sources))]
-    say(report(races))
+        for name in names:
+            tables = import_module(f"brsca_lab._bench.speed_{name}").measure(loaders, repeats)
+            say(f"### {SPEED_PARTS[name][0]}\n\n{tables}\n")
     return DONE
 
 
@@ -112,7 +135,6 @@ def scale(
     repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Timings of each world; the median counts.")] = 3,
 ) -> int:
     """Measure load time, step time and memory at one and at ten times the obstacles, map cells and horizon."""
-    from functools import partial
     from tempfile import TemporaryDirectory
 
     from brsca_lab._bench.scale import Loader, cases, measure
