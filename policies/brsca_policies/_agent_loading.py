@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,12 @@ import numpy as np
 from brsca_policies._agent import Agent, read_agent, what_is_seen
 from brsca_policies._features import Layout
 from brsca_policies._policy import BRSCAPolicy
+from brsca_policies.baselines._registry import NAMES, policy_with
 
 # Each takes the env and the options.
-CONTROLLERS: dict[str, Callable[..., Any]] = {"brsca": BRSCAPolicy}
+CONTROLLERS: dict[str, Callable[..., Any]] = {"brsca": BRSCAPolicy} | {
+    name: partial(policy_with, name) for name in NAMES
+}
 AGENTS = {name: Path(__file__).parent / "agents" / f"{name}.npz" for name in ("ppo", "sac")}
 
 
@@ -37,9 +41,10 @@ class UserModel:
 def load_policy(source: Any, env: Any, *, vec_normalize: str | os.PathLike[str] | None = None, **options: Any) -> Any:
     """A policy for `env`, which may be a vector env.
 
-    `source` is "brsca", "ppo", "sac", an `agent.npz` of `brsca train`, a Stable-Baselines3 `.zip`, or an object with
-    `predict`. `vec_normalize` names the file of `VecNormalize.save` that goes with a `.zip`. Those two kinds of file
-    hold pickles, so name only ones that you trust. `options` go to `BRSCAPolicy`, and the other policies ignore them.
+    `source` is "brsca", "ppo", "sac", a baseline such as "ipopt", an `agent.npz` of `brsca train`, a Stable-Baselines3
+    `.zip`, or an object with `predict`. `vec_normalize` names the file of `VecNormalize.save` that goes with a `.zip`.
+    Those two kinds of file hold pickles, so name only ones that you trust. `options` go to `BRSCAPolicy`. The solver
+    baselines heed `margin` and `time_budget`, and the other policies none.
     Raises ValueError if the source cannot be loaded, or was made for other observations than those of `env`.
     """
     named = isinstance(source, str | os.PathLike)

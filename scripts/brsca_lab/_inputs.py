@@ -1,7 +1,7 @@
 """From what the user typed to scenarios and policies."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +47,15 @@ def resolve_policy(name: str, **options: Any) -> "Contender":
 
     with policy_errors():
         return resolve_contender(name, **options)
+
+
+def resolve_method(name: str, own: Sequence[str]) -> str:
+    """One of BRSCA's `own` methods, or a baseline."""
+    from brsca_policies.baselines._registry import NAMES
+
+    if name.lower() not in (names := [*own, *NAMES]):
+        raise BadInput(f"--method: there is no method {name!r}; use one of {', '.join(names)}.")
+    return name.lower()
 
 
 def resolve_observation_noise(text: str) -> tuple[float, float]:

@@ -1,55 +1,87 @@
-"""CasADi's solvers on a scenario's nonlinear program. A new solver is one more entry of `_OPTIONS`."""
+"""CasADi's solvers on a scenario's nonlinear program, with exact sparse derivatives."""
 
+import contextlib
+import io
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi
 import numpy as np
 
 from brsca_gym._scenario import Scenario
-from brsca_policies.baselines._nlp import Program, formulate, unpack
+from brsca_policies.baselines._nlp import FEASIBLE, Program, feasible
+from brsca_policies.baselines._peer import Peer
+from brsca_policies.baselines._solution import Guess, Solution
 
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "fatrop": {
-        "structure_detection": "auto",
-        # The guess runs through obstacles, so slacks start well off their bounds: that halves the iterations.
-        "fatrop": {"print_level": 0, "tol": 1e-4, "mu_init": 1.0, "bound_push": 0.3},
-    },
-}
-_FEASIBLE = 1e-4
-
-
-class Solution(NamedTuple):
-    converged: bool  # by the solver's word, and with every row of the program met
-    states: np.ndarray
-    inputs: np.ndarray
-    cost: float
-    solve_time: float
+_TOLERANCE = 1e-4
+# A cold guess runs through obstacles, so slacks start well off their bounds: that halves the iterations.
+_COLD = {"mu_init": 1.0, "bound_push": 0.3}
+_WARM = {"mu_init": 1e-4, "bound_push": 1e-3, "bound_frac": 1e-3}
+_QP_SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {"sqp": ("piqp", {}), "active-set": ("daqp", {})}
+_SECONDS_A_ROW = 1e-5  # a generous price for one row in one of FATROP's iterations
 
 
-class CasadiPeer:
-    """All set-up happens here: exact sparse derivatives, the solver, and the obstacle-free optimum it starts from."""
+class CasadiPeer(Peer):
+    """`name` is "fatrop", "ipopt", "sqp" or "active-set". All set-up happens outside the clock."""
 
-    def __init__(self, scenario: Scenario, solver: str) -> None:
-        self._sizes = scenario._model.B.shape
-        self._program = formulate(scenario)
-        self._solver = _build(self._program, solver)
-        free = formulate(scenario.replace(obstacles=[]))
-        guess = _build(free, solver)(**free.bounds)["x"]
-        # Converted now, so that the clock does not count it.
-        self._arguments = {"x0": guess} | {name: casadi.DM(bound) for name, bound in self._program.bounds.items()}
+    def __init__(self, scenario: Scenario, name: str, **settings: Any) -> None:
+        super().__init__(scenario, name, **settings)
+        self._program, self._stopwatch = Program(self.task), _Stopwatch(self._time_limit)
+        self._solvers = {self._guided: self._build(self._guided)}
 
-    def solve(self) -> Solution:
-        started = time.perf_counter()
-        answer = self._solver.call(self._arguments)
-        solve_time = time.perf_counter() - started
-        z, g, bounds = answer["x"].full().ravel(), answer["g"].full().ravel(), self._program.bounds
-        excess = np.concatenate([bounds["lbx"] - z, z - bounds["ubx"], bounds["lbg"] - g, g - bounds["ubg"]])
-        converged = bool(self._solver.stats()["success"] and excess.max() <= _FEASIBLE)
-        return Solution(converged, *unpack(z, *self._sizes), float(answer["f"]), solve_time)
+    def solve_from(self, state: np.ndarray, step: int, guess: Guess, *, warm: bool) -> Solution:
+        if warm not in self._solvers:
+            self._solvers[warm] = self._build(warm)
+        solver, arguments = self._solvers[warm], self._program.arguments(state, step, guess)
+        converted = {name: casadi.DM(value) for name, value in arguments.items()}
+        with contextlib.redirect_stdout(io.StringIO()):
+            started = self._stopwatch.started = time.perf_counter()
+            answer = solver.call(converted)
+            solve_time = time.perf_counter() - started
+        z, g, stats = answer["x"].full().ravel(), answer["g"].full().ravel(), solver.stats()
+        self.iterations = max(stats.get("fatrop", {}).get("iterations_count", 0), stats.get("iter_count", 0))
+        converged = stats["success"] and feasible(z, g, arguments)
+        return self._timed(Solution(converged, *self._program.unpack(z), float(answer["f"]), solve_time))
+
+    def _build(self, warm: bool) -> casadi.Function:
+        equality, plugin = self._program.equality, self._name
+        options: dict[str, Any] = {"print_time": False, "equality": equality.tolist(), "calc_lam_p": False}
+        interior = {"print_level": 0, "tol": _TOLERANCE} | (_WARM if warm else _COLD)
+        if plugin == "fatrop":
+            # It has no clock and calls nothing back, so the time limit becomes a number of iterations.
+            iterations = int(np.clip(self._time_limit / (_SECONDS_A_ROW * len(equality)), 1, 1000))
+            options |= {"structure_detection": "auto", "fatrop": interior | {"max_iter": iterations}}
+        elif plugin == "ipopt":
+            options["ipopt"] = interior | {"sb": "yes", "max_wall_time": max(self._time_limit, 1e-9)}
+        else:
+            plugin, (qp_solver, qp_options) = "sqpmethod", _QP_SOLVERS[self._name]
+            options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), False) | {
+                "qpsol": qp_solver,
+                "qpsol_options": qp_options | {"error_on_fail": False},
+                "convexify_strategy": "eigen-clip",
+                "convexify_margin": 1e-3,
+                "elastic_mode": True,
+                "tol_pr": FEASIBLE / 10,
+                "tol_du": 10 * _TOLERANCE,
+                "max_iter": 200,
+                "iteration_callback": self._stopwatch,
+            }
+        return casadi.nlpsol("peer", plugin, self._program.problem, options)
 
 
-def _build(program: Program, solver: str) -> casadi.Function:
-    equality = (program.bounds["lbg"] == program.bounds["ubg"]).tolist()
-    shared = {"expand": True, "print_time": False, "equality": equality}
-    return casadi.nlpsol("peer", solver, program.problem, shared | _OPTIONS[solver])
+class _Stopwatch(casadi.Callback):
+    """Stops a solver that has no time limit of its own."""
+
+    def __init__(self, limit: float) -> None:
+        super().__init__()
+        self.started, self._limit = 0.0, limit
+        self.construct("stopwatch", {})
+
+    def get_n_in(self) -> int:
+        return casadi.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> casadi.Sparsity:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        return [int(time.perf_counter() - self.started > self._limit)]

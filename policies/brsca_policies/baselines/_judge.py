@@ -7,9 +7,9 @@ import numpy as np
 from brsca_gym._geometry.queries import arc_touches
 from brsca_gym._input_set import admissible
 from brsca_gym._scenario import Scenario
-from brsca_policies._plan import Plan, plan_cost
+from brsca_policies._plan import Plan
 from brsca_policies._status import PlanStatus
-from brsca_policies.baselines._solution import Guess, Solution
+from brsca_policies.baselines._solution import Guess, Solution, plan_cost
 
 
 def judged(name: str, scenario: Scenario, solution: Solution, iterations: int, *, late: bool) -> Plan:

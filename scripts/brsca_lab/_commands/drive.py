@@ -85,12 +85,14 @@ def plan(
     resolution: ResolutionOption = None,
     query: QueryOption = None,
     solver: Annotated[Solver, typer.Option(help="The inner solver.")] = Solver.INTERIOR_POINT,
-    method: MethodOption = Method.BRSCA,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="brsca, unguided (no global routes), or a baseline such as ipopt.")
+    ] = Method.BRSCA.value,
     margin: MarginOption = None,
     time_budget: TimeBudgetOption = None,
 ) -> int:
     """Plan once from the start, over the scenario's horizon."""
-    from brsca_lab._inputs import resolve_scenario
+    from brsca_lab._inputs import resolve_method, resolve_scenario
     from brsca_lab._outcome import announce
     from brsca_lab._outputs import check_outputs, save, save_plot
 
@@ -99,9 +101,15 @@ def plan(
 
     import brsca_policies
 
-    result = brsca_policies.plan(
-        scenario, method=method.value, solver=solver.value, margin=margin or 0.0, time_budget=time_budget
-    )
+    method = resolve_method(method, list(Method))
+    try:
+        result = brsca_policies.plan(
+            scenario, method=method, solver=solver.value, margin=margin or 0.0, time_budget=time_budget
+        )
+    except ValueError as error:
+        if method in list(Method):
+            raise
+        raise BadInput(f"--method: {error}") from error
     headline = announce(source, result)
     say(f"{result.iterations} iterations in {1000 * result.solve_time:.1f} ms")
     save(out, result.save)
