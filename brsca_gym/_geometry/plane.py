@@ -69,6 +69,11 @@ def separation(
     once it exceeds `enough`.
     """
     nearest = left = right = a - vertices[first]
+    if count == 1:  # a circle, which nearly always faces the triangle's chord
+        nearest = nearest_on_segment(0j, left, c - vertices[first])
+        if dot(nearest, b - vertices[first] - nearest) >= -1e-12 * dot(nearest, nearest) and norm(nearest) > 1e-13:
+            return norm(nearest), unit(nearest)
+        nearest = left
     gap, normal = 0.0, 0j
     for _ in range(64):
         length = norm(nearest)

@@ -9,7 +9,8 @@ from brsca_gym._geometry.plane import dot, norm, scaled, unit
 from brsca_gym._geometry.world import Array
 from brsca_gym._input_set import Limits, phase_at
 from brsca_gym._jit import inlined, kernel, subroutine
-from brsca_policies._robot import Robot
+from brsca_policies._direct import direct
+from brsca_policies._robot import Robot, State
 
 VERTEX = np.dtype([("distance", np.float64), ("speed", np.float64), ("braking", np.float64)], align=True)
 
@@ -27,6 +28,7 @@ class Timing(NamedTuple):
     arrival: int  # the step at which the guide arrives, or -1
     top_speed: float
     distance: float  # along the route
+    cost: float  # the part that is due to position, which is what sets routes apart
 
 
 @inlined
@@ -82,51 +84,52 @@ def _limit_speeds(limits: Limits, pace: Pace, step: int, steps: int, route: Arra
             here.speed = min(here.speed, math.sqrt(sideways * pace.rounding / norm(turn)))
 
 
+@direct
 @kernel
 def time_route(
-    robot: Robot, limits: Limits, pace: Pace, step: int, velocity: complex, route: Array, vertices: Array, guide: Array
-) -> Timing:
-    """Fill `guide` with a drive along the route that ends at rest, at the goal if there is time to get there."""
-    steps, dt = len(guide) - 1, robot.dt
-    _limit_speeds(limits, pace, max(step, pace.departure), steps, route, vertices)
-    length, edge, arrival = vertices[len(route) - 1].distance, 0, -1
+    robot: Robot, limits: Limits, pace: Pace, state: State, Q: Array, route: Array, vertices: Array, guide: Array
+) -> tuple[int, float, float, float]:
+    """Fill `guide` with a drive along the route that ends at rest, at the goal if there is time. Returns a Timing."""
+    steps, dt, goal = len(guide) - 1, robot.dt, route[-1]
+    _limit_speeds(limits, pace, max(state.step, pace.departure), steps, route, vertices)
+    length, edge, arrival, known = vertices[len(route) - 1].distance, 0, -1, (-1, -1)
     heading = unit(route[1] - route[0])
-    distance, speed, top_speed = 0.0, dot(velocity, heading), 0.0
-    guide[0].position, guide[0].velocity = route[0], velocity
+    distance, speed, top_speed, cost = 0.0, dot(state.velocity, heading), 0.0, 0.0
+    forward = backward = fastest = 0.0
+    guide[0].position, guide[0].velocity = route[0], state.velocity
     for t in range(steps):
-        ahead, braking = vertices[edge + 1], vertices[edge].braking
-        push = pace.effort * extent(limits, step + t, heading) * (step + t >= pace.departure)
-        wanted = pace.stiffness * (length - distance) - pace.damping * speed
-        ceiling = robot.max_speed / max(abs(heading.real), abs(heading.imag), 1e-9)
+        now, following, step = guide[t], guide[t + 1], state.step + t
+        if length - distance <= pace.near / 4:
+            following.position, following.velocity, now.input, distance = goal, 0j, 0j, length
+            arrival = t + 1 if arrival < 0 else arrival
+            continue
+        if known != (edge, phase_at(limits, step)):
+            known, heading = (edge, phase_at(limits, step)), unit(route[edge + 1] - route[edge])
+            forward, backward = extent(limits, step, heading), extent(limits, step, -heading)
+            fastest = robot.max_speed / max(abs(heading.real), abs(heading.imag), 1e-9)
+        ahead, braking, push = (
+            vertices[edge + 1],
+            vertices[edge].braking,
+            pace.effort * forward * (step >= pace.departure),
+        )
+        wanted = min(pace.stiffness * (length - distance) - pace.damping * speed, push)
         if robot.inertial:
-            room = max(ahead.distance - distance - speed * dt, 0.0)
-            ceiling = min(ceiling, math.sqrt(ahead.speed**2 + 2 * braking * room), braking * (steps - 1 - t) * dt)
+            room, time_left = max(ahead.distance - distance - speed * dt, 0.0), (steps - 1 - t) * dt
+            ceiling = min(fastest, math.sqrt(ahead.speed**2 + 2 * braking * room), braking * time_left)
             # Never quite 0 before the end: a vertex that allows no speed must still be passed.
-            ceiling = max(ceiling, min(0.25 * push * dt, (steps - 1 - t) * push * dt))
-            slowest = speed - extent(limits, step + t, -heading) * dt
-            faster = max(min(speed + min(wanted, push) * dt, ceiling), slowest)
+            ceiling = max(ceiling, push * min(0.25 * dt, time_left))
+            faster = max(min(speed + wanted * dt, ceiling), speed - backward * dt)
             advance = (speed + faster) / 2 * dt
         else:
-            faster = min(wanted, push, ceiling)
+            faster = min(wanted, fastest)
             advance = faster * dt
         distance, speed = min(distance + advance, length), faster if distance + advance < length else 0.0
-        now, following = guide[t], guide[t + 1]
         following.position, edge = _point_at(route, vertices, edge, distance)
-        heading = unit(route[edge + 1] - route[edge])
         following.velocity = scaled(heading, speed)
         now.input = scaled(following.velocity - now.velocity, 1 / dt) if robot.inertial else following.velocity
-        top_speed = max(top_speed, speed)
+        e, top_speed = following.position - goal, max(top_speed, speed)
+        cost += Q[0, 0] * e.real**2 + 2 * Q[0, 1] * e.real * e.imag + Q[1, 1] * e.imag**2
         if arrival < 0 and length - distance <= pace.near:
             arrival = t + 1
     guide[steps].input = 0j
-    return Timing(arrival, top_speed, distance)
-
-
-@kernel
-def rough_cost(Q: Array, goal: complex, guide: Array) -> float:
-    """The part of a guide's cost that is due to position, which is what sets routes apart."""
-    total = 0.0
-    for t in range(len(guide)):
-        e = guide[t].position - goal
-        total += Q[0, 0] * e.real**2 + 2 * Q[0, 1] * e.real * e.imag + Q[1, 1] * e.imag**2
-    return total
+    return arrival, top_speed, distance, cost

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from brsca_gym._geometry.world import Array
-from brsca_policies._guide import VERTEX, Pace, Timing, rough_cost, time_route
+from brsca_policies._guide import VERTEX, Pace, Timing, time_route
 from brsca_policies._robot import STAGE
 from brsca_policies._sca.algorithm import Draft, hessians
+from brsca_policies._sca.fences import open_radius
 from brsca_policies._sca.sketch import INPUT_COLUMN, Setting
 from brsca_policies._scene import Scene, State
 from brsca_policies.solver._methods import Solver
@@ -52,23 +53,23 @@ class Leg:
 
 def natural_pace(scene: Scene, caution: float = 0.0, departure: int = 0) -> Pace:
     """The scenario's LQR along a line, but never so slow that it would outlast an episode. Caution is from 0 to 1."""
-    robot, Q, R = scene.robot, scene.Q, scene.R
-    effort, weight = R[0, 0] + R[1, 1], Q[0, 0] + Q[1, 1]
+    robot, Q = scene.robot, scene.Q.diagonal().tolist()
+    effort, weight = sum(scene.R.diagonal().tolist()), Q[0] + Q[1]
     slowest = 10 / (min(scene.scenario.max_steps, 300) * robot.dt)
     rate = min(max((weight / effort) ** (0.25 if robot.inertial else 0.5), slowest), 0.6 / robot.dt)
-    near = max(scene.scenario.goal_tolerance.position, scene.backoff)
+    near = max(float(scene.scenario.goal_tolerance.position), scene.backoff)
     # The distance at which the LQR saturates is the scale of the robot's manoeuvres.
     stride = abs(scene.limits.scale) / math.sqrt(2) / (rate**2 if robot.inertial else rate)
     rounding = ROUNDING * max(scene.scale, min(stride, scene.size / 5)) * 0.02**caution
     if not robot.inertial:
         return Pace(rate, 0.0, 1 - 0.7 * caution, rounding, near, departure)
-    damping = math.sqrt(2 * rate**2 + min((Q[2, 2] + Q[3, 3]) / effort, 2 * rate**2))
+    damping = math.sqrt(2 * rate**2 + min((Q[2] + Q[3]) / effort, 2 * rate**2))
     return Pace(rate**2, damping, EFFORT * (1 - 0.6 * caution), rounding, near, departure)
 
 
 def timed(scene: Scene, pace: Pace, state: State, route: Array, steps: int) -> tuple[Array, Timing]:
     guide, vertices = np.empty(steps + 1, STAGE), np.empty(len(route), VERTEX)
-    return guide, time_route(scene.robot, scene.limits, pace, state.step, state.velocity, route, vertices, guide)
+    return guide, Timing(*time_route(scene.robot, scene.limits, pace, state, scene.Q, route, vertices, guide))
 
 
 def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tuple[Leg, list[tuple[float, Array]]]:
@@ -83,8 +84,8 @@ def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tup
         guide, timing = timed(scene, pace, state, routes[0], steps)
         return tracking_leg(scene, state, guide, timing.distance), [(0.0, guide)]
     steps = min(max(horizon, round(1.25 * timing.arrival) + 10), longest)
-    guides = [timed(scene, pace, state, route, steps)[0] for route in routes]
-    ranked = sorted(((rough_cost(scene.Q, target, guide), guide) for guide in guides), key=lambda pair: pair[0])
+    guides = [timed(scene, pace, state, route, steps) for route in routes]
+    ranked = sorted(((timing.cost, guide) for guide, timing in guides), key=lambda pair: pair[0])
     leg, tolerance = paper_leg(scene, state, target, steps), scene.scenario.goal_tolerance
     leg.setting = leg.setting._replace(target_size=0.6 * pace.near)
     end_at_rest(leg, 0.6 * tolerance.speed)
@@ -170,6 +171,7 @@ def _setting(scene: Scene, state: State, origin: complex, problem: Problem) -> S
         origin=origin,
         backoff=scene.backoff,
         reach=REACH * scene.scale,
+        open_radius=0.0 if scene.has_movers else open_radius(scene.world, origin, scene.size),
         penalty=PENALTY * stiffness * max(abs(state.position - origin), scene.scale),
     )
     if margin == 0:

@@ -17,6 +17,7 @@ from brsca_gym._scenario import Scenario
 from brsca_policies._course import Course
 from brsca_policies._legs import paper_leg
 from brsca_policies._options import Options
+from brsca_policies._robot import trajectory_cost
 from brsca_policies._sca.algorithm import MAX_SOLVES, Draft
 from brsca_policies._sca.rows import write_rows
 from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, SPEED_COLUMN
@@ -127,15 +128,11 @@ def plan(
     if len(stages) <= horizon:
         stages = scene.follow(search.state, stages, horizon).stages
     states, inputs = scene.as_arrays(stages[: horizon + 1])
-    cost, iterations = plan_cost(scenario, states, inputs), sum(draft.iterations for draft in search.drafts)
+    cost, iterations = (
+        trajectory_cost(scene.Q, scene.R, scene.P, scene.goal, stages[: horizon + 1]),
+        sum(draft.iterations for draft in search.drafts),
+    )
     return Plan(scenario, status, reason, states, inputs, cost, time.perf_counter() - began, iterations, course.draft)
-
-
-def plan_cost(scenario: Scenario, states: Array, inputs: Array) -> float:
-    model = scenario._model
-    errors = states - model.goal
-    running = np.vdot(errors[:-1] @ model.Q, errors[:-1]) + np.vdot(inputs @ model.R, inputs)
-    return float(running + errors[-1] @ model.P @ errors[-1])
 
 
 def _on_the_horizon_alone(search: Search, course: Course, deadline: float) -> Course:
@@ -144,7 +141,7 @@ def _on_the_horizon_alone(search: Search, course: Course, deadline: float) -> Co
     horizon = scene.scenario.horizon
     if leg is None or draft is None:
         return course
-    held_back = draft.sketch.multipliers[-1, SPEED_COLUMN:FENCE_COLUMN].max() > 0
+    held_back = max(draft.sketch.multipliers[-1, SPEED_COLUMN:FENCE_COLUMN].tolist()) > 0
     if (leg.final and leg.steps == horizon and not held_back) or not (_sees_goal(scene, course) or not draft.guided):
         return course
     exact = paper_leg(scene, state, scene.goal, horizon).draft(draft.solver)

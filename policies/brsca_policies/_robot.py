@@ -14,6 +14,7 @@ from brsca_gym._geometry.queries import arc_touches
 from brsca_gym._geometry.world import Array, Record, World
 from brsca_gym._input_set import Limits, admissible
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 
 STAGE = np.dtype([("position", np.complex128), ("velocity", np.complex128), ("input", np.complex128)], align=True)
 
@@ -57,6 +58,7 @@ def _tracking_input(robot: Robot, now: Record, aim: Record) -> complex:
     return aim.input + scaled(aim.position - now.position, rate)
 
 
+@direct
 @kernel
 def drive(robot: Robot, limits: Limits, state: State, aim: Array, least: int, trajectory: Array) -> int:
     """Fill a trajectory from a state: track `aim` within the bounds for as long as it lasts, then brake.
@@ -79,6 +81,7 @@ def drive(robot: Robot, limits: Limits, state: State, aim: Array, least: int, tr
     return len(trajectory) - 1
 
 
+@direct
 @kernel
 def replay(robot: Robot, limits: Limits, state: State, wanted: Array, trajectory: Array) -> None:
     """Fill a trajectory from a state and the inputs that are asked for."""
@@ -111,6 +114,22 @@ def translate(trajectory: Array, offset: complex, moved: Array) -> None:
         moved[t].position, moved[t].velocity, moved[t].input = stage.position + offset, stage.velocity, stage.input
 
 
+@kernel
+def trajectory_cost(Q: Array, R: Array, P: Array, goal: complex, trajectory: Array) -> float:
+    total = 0.0
+    for t in range(len(trajectory)):
+        stage, last = trajectory[t], t == len(trajectory) - 1
+        e, u = stage.position - goal, stage.input
+        x, weights = (e.real, e.imag, stage.velocity.real, stage.velocity.imag), P if last else Q
+        for i in range(4):
+            for j in range(4):
+                total += x[i] * weights[i, j] * x[j]
+        if not last:
+            total += R[0, 0] * u.real**2 + 2 * R[0, 1] * u.real * u.imag + R[1, 1] * u.imag**2
+    return total
+
+
+@direct
 @kernel
 def safe_steps(robot: Robot, world: World, step: int, trajectory: Array) -> int:
     """How many steps pass before the robot touches a true shape, at any moment, or exceeds its speed limit."""

@@ -39,7 +39,7 @@ class Motion:
 class Scene:
     def __init__(self, scenario: Scenario, margin: float = 0.0) -> None:
         robot, model = scenario.robot, scenario._model
-        self.scenario, self.margin = scenario, margin
+        self.scenario, self.margin = scenario, float(margin)
         self.world, self.limits, self.goal = scenario._world, scenario._limits, complex(*scenario.goal)
         self.robot = Robot(len(model.A) == 4, float(robot.dt), float(robot.radius), float(robot.max_speed or math.inf))
         self.has_movers = len(self.world.bodies) > 1

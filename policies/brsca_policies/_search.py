@@ -18,8 +18,8 @@ from brsca_policies._sca.algorithm import Draft
 from brsca_policies._scene import NO_AIM, Motion, Scene, State
 from brsca_policies.solver._methods import Solver
 
-ROUTES, DETOUR = 8, 1.25  # how many routes are timed, and how much longer than the shortest they may be
-RACERS, RACING_RANGE = 4, 1.1  # how many are optimised, and how much dearer than the cheapest they may look
+ROUTES, DETOUR = 10, 1.25  # how many routes are timed, and how much longer than the shortest they may be
+RACERS, RACING_RANGE = 4, 1.07  # how many are optimised, and how much dearer than the cheapest they may look
 HOPE = 1.5  # a draft is expected to gain at most this many times its last gain
 CAUTIONS = (0.5, 1.0)  # of the slower guides that are tried if the first fail
 
@@ -127,12 +127,11 @@ class Search:
         """Always improve the draft that may yet come out cheapest, until none can beat the best."""
         self.drafts += drafts
         self._unchecked = [(leg, draft) for draft in drafts]
-        while True:
-            best = min(draft.merit for draft in drafts)
-            hope, draft = min(((_hope(draft), draft) for draft in drafts), key=lambda pair: pair[0])
-            if hope >= best:
-                return
+        hopes, best = [-math.inf] * len(drafts), math.inf
+        while (hope := min(hopes)) < best:
+            draft = drafts[leader := hopes.index(hope)]
             draft.iterate()
+            hopes[leader], best = _hope(draft), min(best, draft.merit)
             yield
 
     def _best_course(self) -> Course:
@@ -161,6 +160,4 @@ def _hope(draft: Draft) -> float:
     """The lowest merit that the draft is likely to reach."""
     if draft.finished:
         return math.inf
-    if draft.latest_cost == math.inf:
-        return -math.inf
     return min(draft.merit, draft.latest_cost) * (1 - min(HOPE * draft.gain, 0.9))

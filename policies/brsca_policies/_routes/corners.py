@@ -8,6 +8,7 @@ from brsca_gym._geometry.plane import cross, dot, nearest_on_segment, norm, scal
 from brsca_gym._geometry.tree import next_piece
 from brsca_gym._geometry.world import CIRCLE, WALLS, Array, World
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 
 # A line through a corner clears its polygon if |direction · normal| ≤ spread. A waypoint in the open has no normal.
 CORNER = np.dtype([("point", np.complex128), ("normal", np.complex128), ("spread", np.float64)], align=True)
@@ -38,6 +39,7 @@ def in_sight(world: World, a: complex, b: complex, clearance: float, least: floa
     return True
 
 
+@direct
 @kernel
 def find_corners(world: World, offset: float, bulge: float, corners: Array) -> int:
     """Corners between `offset` and `offset + bulge` from their obstacles. Counts those that do not fit too."""
@@ -78,6 +80,7 @@ def find_corners(world: World, offset: float, bulge: float, corners: Array) -> i
     return count
 
 
+@direct
 @kernel
 def keep_free(world: World, clearance: float, corners: Array) -> int:
     """Move the corners where the robot fits to the front, and count them."""

@@ -8,6 +8,7 @@ import numpy as np
 from brsca_gym._geometry.plane import dot, norm
 from brsca_gym._geometry.world import Array, Record, World
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 from brsca_policies._routes.corners import in_sight
 
 # Links come in pairs, one for each direction, and those that leave one corner form a chain that ends at -1.
@@ -27,6 +28,7 @@ class Graph(NamedTuple):
     slop: float  # how far a line from the robot or the goal may cut into a corner's polygon
 
 
+@direct
 @kernel
 def link_corners(world: World, graph: Graph, cell_starts: Array, columns: int) -> int:
     """Link corners in the same or touching cells of a grid, by which they are sorted. Returns -1 if links run out.
@@ -72,6 +74,7 @@ def joins(world: World, graph: Graph, end: complex, cramped: bool, corner: Recor
     return (tangent or cramped) and in_sight(world, end, corner.point, clearance, graph.least)
 
 
+@direct
 @kernel
 def spread_from_goal(world: World, graph: Graph, goal: complex, to_goal: Array, heap: Array) -> None:
     """Dijkstra's search. The heap needs room for every corner and link."""

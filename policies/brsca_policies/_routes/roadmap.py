@@ -53,10 +53,10 @@ class Roadmap:
             return []
         size = len(self._graph.corners)
         search = Search(
-            start=start,
+            start=complex(start),
             goal=self._goal,
             wanted=wanted,
-            detour=detour,
+            detour=float(detour),
             labels=np.empty(MAX_LABELS, LABEL),
             heap=np.empty(MAX_LABELS, HEAP_ENTRY),
             settled=np.full(size + 1, -1),

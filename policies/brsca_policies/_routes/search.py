@@ -8,6 +8,7 @@ import numpy as np
 from brsca_gym._geometry.plane import cross, dot, norm, scaled, unit
 from brsca_gym._geometry.world import Array, Record, World
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 from brsca_policies._routes.corners import in_sight
 from brsca_policies._routes.graph import Graph, joins, pop, push
 
@@ -37,6 +38,7 @@ class Search(NamedTuple):
     ends: Array  # where in points each of them ends
 
 
+@direct
 @kernel
 def find_routes(world: World, graph: Graph, to_goal: Array, search: Search) -> int:
     """The shortest route and then others, by A* with exact distances to go. Returns how many there are."""

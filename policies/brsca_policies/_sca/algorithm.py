@@ -16,12 +16,12 @@ from brsca_policies.solver._methods import Solver
 from brsca_policies.solver._problem import Problem
 from brsca_policies.solver._riccati import solve_free
 
-CONVERGED_GAIN = 2e-4  # gains are shares of the cost
+CONVERGED_GAIN = 1e-3  # gains are shares of the cost
 COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
-WARMTH, ACCURACY = 0.3, 0.02  # the inner solver starts and stops at these shares of the expected gain
+WARMTH, ACCURACY = 1.0, 0.05  # the inner solver starts and stops at these shares of the expected gain
 HOPELESS_GAIN = 0.05  # a draft that stays far from feasible is given up sooner
 MAX_SOLVES = 200
-NEARNESS = 0.3  # bounds enter when the path is within this share of them
+NEARNESS = 0.75  # bounds enter when the path is within this share of them
 
 
 class Draft:

@@ -9,7 +9,8 @@ from brsca_gym._geometry.motion import displacement, next_turn
 from brsca_gym._geometry.plane import cross, dot, farthest_vertex, nearest_on_segment, norm, scaled, separation, unit
 from brsca_gym._geometry.tree import next_piece
 from brsca_gym._geometry.world import Array, Record, World
-from brsca_gym._jit import inlined, subroutine
+from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 from brsca_policies._sca.sketch import FENCE_COLUMN, Sketch
 
 Triangle = tuple[complex, complex, complex]
@@ -47,10 +48,28 @@ def _seen_from(
     return (arc[0] - shift, arc[1] - shift - scaled(final_shift - shift, middle), arc[2] - final_shift), stray
 
 
+@direct
+@kernel
+def open_radius(world: World, point: complex, enough: float) -> float:
+    """The distance from a point to the nearest still piece, up to `enough`."""
+    still = world.bodies[0]
+    node = next_piece(world, still.first_node, still.end_node, point, point, enough)
+    while node < still.end_node and enough > 0:
+        piece = world.pieces[world.nodes[node].piece]
+        gap = separation(world.vertices, piece.first, piece.count, point, point, point, enough + piece.radius)[0]
+        enough = min(enough, gap - piece.radius)
+        node = next_piece(world, node + 1, still.end_node, point, point, enough)
+    return enough
+
+
 @subroutine
 def collect(world: World, sketch: Sketch, arc: Triangle, since: float, until: float, reach: float, count: int) -> int:
     """Add the pieces within `reach` of an arc to the first `count` candidates, and return the new count."""
-    middle, candidates = sketch.setting[0].lead / sketch.setting[0].dt, sketch.candidates
+    setting = sketch.setting[0]
+    a, b, c = arc[0] - setting.origin, arc[1] - setting.origin, arc[2] - setting.origin
+    if reach < setting.open_radius and max(dot(a, a), dot(b, b), dot(c, c)) < (setting.open_radius - reach) ** 2:
+        return count
+    middle, candidates = setting.lead / setting.dt, sketch.candidates
     for index in range(len(world.bodies)):
         body = world.bodies[index]
         (a, b, c), stray = _seen_from(world, index, arc, since, until, middle)

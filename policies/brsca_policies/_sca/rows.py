@@ -6,6 +6,7 @@ from brsca_gym._geometry.plane import dot, norm, scaled
 from brsca_gym._geometry.world import Array, Record
 from brsca_gym._input_set import Limits, phase_at
 from brsca_gym._jit import inlined, kernel, subroutine
+from brsca_policies._direct import direct
 from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, LEFT_OUT, SPEED_COLUMN, TARGET_COLUMN, Sketch
 
 # The penalties' order is the order in which constraints give way when they conflict.
@@ -83,6 +84,7 @@ def _set_fence(row: Record, setting: Record, fence: Record, t: int, point: int) 
         row.curvature, row.hessian = 1 / fence.radius, point == 1
 
 
+@direct
 @kernel
 def write_rows(limits: Limits, sketch: Sketch, rows: Array) -> int:
     """Write the rows with their last multipliers, each tagged with its place among them, and return their count."""

@@ -31,6 +31,7 @@ class Setting(NamedTuple):
     origin: complex  # the solver's positions are relative to it
     backoff: float  # fences stand this much further out than they must, to outlast rounding
     reach: float  # pieces this near to the reference enter before they are violated
+    open_radius: float  # nothing comes this near to the origin, where a trajectory spends much of its time
     penalty: float  # for each metre by which a fence is crossed
     forget: bool = True  # whether a constraint that does not bind may leave again
     # The margin grows from the room that there is at the start, and shrinks to the room at the origin.

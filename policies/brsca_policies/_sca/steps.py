@@ -5,6 +5,7 @@ from brsca_gym._geometry.queries import containing_obstacle
 from brsca_gym._geometry.world import Array, World
 from brsca_gym._input_set import Limits
 from brsca_gym._jit import kernel
+from brsca_policies._direct import direct
 from brsca_policies._sca.fences import collect, fence_off, propose, standoff
 from brsca_policies._sca.rows import review_bounds
 from brsca_policies._sca.sketch import FENCE_COLUMN, MAX_EARLY_FENCES, MAX_FENCES, Sketch, control_points
@@ -34,6 +35,7 @@ def refer_to_path(settings: Array, references: Array, path: Array) -> None:
         )
 
 
+@direct
 @kernel
 def recede(world: World, sketch: Sketch, path: Array) -> None:
     """Replace the reference of each step that is not safe by the latest earlier state that is."""
@@ -55,6 +57,7 @@ def recede(world: World, sketch: Sketch, path: Array) -> None:
             safe, safe_time = reference.c, reference.until
 
 
+@direct
 @kernel
 def convexify(world: World, limits: Limits, sketch: Sketch, path: Array, nearness: float) -> None:
     """Place each step's fences anew about its reference, for the pieces that have entered or are within reach."""
@@ -79,6 +82,7 @@ def convexify(world: World, limits: Limits, sketch: Sketch, path: Array, nearnes
             fence_off(world, sketch, t, count, most)
 
 
+@direct
 @kernel
 def admit_violated(world: World, limits: Limits, sketch: Sketch, path: Array, nearness: float) -> tuple[int, int]:
     """Let in the constraints that the path violates. Returns how many entered, and how many steps meet an obstacle."""

@@ -1,14 +1,24 @@
 """The two inner solvers and their settings, behind one interface."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from brsca_gym._jit import kernel
+from brsca_policies._direct import direct
 from brsca_policies.solver._dual_ascent import dual_ascent
 from brsca_policies.solver._interior_point import interior_point
 from brsca_policies.solver._problem import Problem
 from brsca_policies.solver._riccati import factor
 from brsca_policies.solver._rows import add_curvature, reset_model
+
+
+@cache
+def _interior_point_for(system: np.dtype) -> Callable[..., tuple[bool, int, float, float]]:
+    return direct(interior_point)
 
 
 class Outcome(NamedTuple):
@@ -28,9 +38,8 @@ class InteriorPoint:
 
     def _solve(self, problem: Problem, row_count: int, expected_gain: float, accuracy: float = 0.0) -> Outcome:
         tolerance = max(self.tolerance, accuracy)
-        return Outcome(
-            *interior_point(problem, row_count, tolerance, self.feasibility, self.max_iterations, expected_gain)
-        )
+        settings = float(tolerance), float(self.feasibility), int(self.max_iterations), float(expected_gain)
+        return Outcome(*_interior_point_for(problem.system.dtype)(problem, row_count, *settings))
 
 
 @dataclass(frozen=True)
