@@ -68,11 +68,11 @@ def _cost_ceiling(scenario: Scenario) -> float:
     has_velocity = len(start) == 4
     speed = np.abs(start[2:]) + push * duration if has_velocity else push
     distance = np.abs(start[:2] - goal) + speed * duration - has_velocity * push * duration**2 / 2
-    for corners in (walls and np.array([walls.min, walls.max]), scenario.map and scenario.map._free_corners):
-        if corners is not None:
-            distance = np.minimum(distance, np.abs(corners - goal).max(axis=0))
-            if has_velocity:
-                speed = np.minimum(speed, np.sqrt(start[2:] ** 2 + 2 * push * np.ptp(corners, axis=0)))
+    enclosures = [] if walls is None else [np.array([walls.min, walls.max])]
+    for corners in enclosures if scenario.map is None else [*enclosures, scenario.map._free_corners]:
+        distance = np.minimum(distance, np.abs(corners - goal).max(axis=0))
+        if has_velocity:
+            speed = np.minimum(speed, np.sqrt(start[2:] ** 2 + 2 * push * np.ptp(corners, axis=0)))
     error = np.concatenate([distance, speed]) if has_velocity else distance
     return float(error @ np.abs(model.Q) @ error + push @ np.abs(model.R) @ push)
 

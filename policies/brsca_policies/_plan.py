@@ -25,6 +25,7 @@ from brsca_policies._scene import Scene
 from brsca_policies._search import Search
 from brsca_policies._status import PlanStatus, verdict
 from brsca_policies._warmup import warm_up
+from brsca_policies.baselines._registry import NAMES, plan_with
 from brsca_policies.solver._lqr import feedback_gains, feedforward
 from brsca_policies.solver._methods import Solver
 
@@ -108,11 +109,16 @@ def plan(
 ) -> Plan:
     """Plan from the scenario's start. Failure is a status with a reason, not an exception.
 
-    `method` is "brsca", which starts from a few global routes, or "unguided", the paper's. `solver` is
-    "interior-point", "dual-ascent", or one of them from `brsca_policies.solver` with settings. `margin` (m) is
-    clearance to keep beyond the robot's radius. After `time_budget` (s) the best safe plan so far is returned.
+    `method` is "brsca", which starts from a few global routes, "unguided", the paper's, or a baseline's name.
+    `solver` is "interior-point", "dual-ascent", or one of them from `brsca_policies.solver` with settings. `margin` (m)
+    is clearance to keep beyond the robot's radius. After `time_budget` (s) the best safe plan so far is returned.
     """
-    options, scenario = Options(method, solver, margin, time_budget), load_scenario(scenario)
+    options, scenario = (
+        Options("brsca" if method in NAMES else method, solver, margin, time_budget),
+        load_scenario(scenario),
+    )
+    if method in NAMES:
+        return plan_with(method, scenario, margin=margin, time_budget=time_budget)
     if time_budget is not None:
         warm_up(solver)
     began, deadline = time.perf_counter(), options.deadline()
@@ -128,10 +134,8 @@ def plan(
     if len(stages) <= horizon:
         stages = scene.follow(search.state, stages, horizon).stages
     states, inputs = scene.as_arrays(stages[: horizon + 1])
-    cost, iterations = (
-        trajectory_cost(scene.Q, scene.R, scene.P, scene.goal, stages[: horizon + 1]),
-        sum(draft.iterations for draft in search.drafts),
-    )
+    cost = trajectory_cost(scene.Q, scene.R, scene.P, scene.goal, stages[: horizon + 1])
+    iterations = sum(draft.iterations for draft in search.drafts)
     return Plan(scenario, status, reason, states, inputs, cost, time.perf_counter() - began, iterations, course.draft)
 
 
