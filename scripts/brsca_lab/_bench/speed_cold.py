@@ -10,7 +10,7 @@ from brsca_lab._table import markdown_table
 from brsca_policies.baselines._registry import prepare
 
 _PEERS = ("fatrop", "ipopt")
-_PEER_SECONDS = 2.0  # for one solve
+_PEER_SECONDS = 5.0  # for one solve; FATROP gets a number of iterations in its place
 
 
 def measure(scenes: Sequence[Loader], repeats: int) -> str:

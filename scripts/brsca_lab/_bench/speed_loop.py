@@ -17,7 +17,7 @@ from brsca_policies.solver._methods import InteriorPoint
 
 _NOISES = (0.0, 0.02)  # m/s²
 _SCENES = 15
-_PEER_SECONDS = 3.0  # for an episode, after which the peer is taken to be stuck
+_PEER_SECONDS = 4.0  # for an episode, after which the peer is taken to be stuck
 
 
 class Drive(NamedTuple):
@@ -66,7 +66,9 @@ def _by_ours(load: Loader, noise: float, seed: int) -> Drive:
 
 
 def _by_fatrop(load: Loader, noise: float, seed: int) -> Drive:
+    """Only the calls of the solver count, not the Python that shifts its guess."""
     env, steps = BRSCAEnv(load(), process_noise=noise), []
+    policy = policy_with("fatrop", env, time_budget=_PEER_SECONDS)
 
     def give_up_when_late(info: dict[str, Any]) -> None:
         steps.append(time.perf_counter())
@@ -74,7 +76,7 @@ def _by_fatrop(load: Loader, noise: float, seed: int) -> Drive:
             raise TimeoutError
 
     try:
-        episode = run_episode(env, policy_with("fatrop", env), seed=seed, on_step=give_up_when_late)
+        episode = run_episode(env, policy, seed=seed, on_step=give_up_when_late)
     except TimeoutError:
         return Drive(False, [])
-    return Drive(episode.status == "arrived", episode.details["decision_times"])
+    return Drive(episode.status == "arrived", policy.drivers[0].solve_times)
