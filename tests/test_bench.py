@@ -98,7 +98,8 @@ def test_the_benchmark_runs_on_a_folder(tmp_path, capsys):
     text = capsys.readouterr().out
     for name in ("FATROP", "IPOPT", "irregular", "0", "0.02", "Clarabel", "BRSCA, tail not cut", "dt", "duration"):
         assert cells(text, name)[0] == "1 of 1", name
-    assert float(cells(text, "inner solver")[2]) >= 1
+    for job in ("routes", "guides", "convexifying", "inner solver", "roll-outs and final check"):
+        assert float(cells(text, job)[2]) >= 2, job
 
 
 def test_each_start_is_a_new_process_and_the_first_finds_the_cache_empty(monkeypatch):

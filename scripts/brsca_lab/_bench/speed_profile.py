@@ -1,5 +1,6 @@
 """Where a cold plan's time goes. Every kernel that Python calls is timed, and booked by its module."""
 
+import inspect
 import sys
 import time
 from collections import Counter, defaultdict
@@ -13,6 +14,7 @@ from numba.extending import is_jitted
 from brsca_lab._bench.speed import Loader, timed
 from brsca_lab._table import markdown_table
 from brsca_policies import plan
+from brsca_policies.solver._methods import InteriorPoint
 
 _JOBS = {
     "brsca_policies._routes": "routes",
@@ -55,14 +57,18 @@ def measure(scenes: Sequence[Loader], repeats: int) -> str:
 
 @contextmanager
 def _watching_kernels(seconds: dict[str, float], calls: Counter[str]) -> Iterator[None]:
-    def watch(kernel: Any) -> Callable[..., Any]:
-        module = kernel.py_func.__module__
+    booked = 0.0
+
+    def watch(function: Callable[..., Any]) -> Callable[..., Any]:
+        module = inspect.unwrap(function).__module__
         job = next((job for prefix, job in _JOBS.items() if f"{module}.".startswith(f"{prefix}.")), module)
 
         def watched(*arguments: Any, **keywords: Any) -> Any:
-            started = time.perf_counter()
-            result = kernel(*arguments, **keywords)
-            spent = time.perf_counter() - started
+            nonlocal booked
+            before, started = booked, time.perf_counter()
+            result = function(*arguments, **keywords)
+            spent = time.perf_counter() - started - (booked - before)  # less any watched calls within
+            booked += spent
             seconds[job] += spent
             calls[job] += 1
             return result
@@ -70,8 +76,10 @@ def _watching_kernels(seconds: dict[str, float], calls: Counter[str]) -> Iterato
         return watched
 
     with ExitStack() as patches:
+        # Its kernel is kept in a cache, not under a name.
+        patches.enter_context(patch.object(InteriorPoint, "_solve", watch(InteriorPoint._solve)))
         for module in [module for name, module in sys.modules.items() if name.startswith("brsca_")]:
             for name, value in list(vars(module).items()):
-                if is_jitted(value):
+                if is_jitted(value) or (inspect.isfunction(value) and is_jitted(getattr(value, "__wrapped__", None))):
                     patches.enter_context(patch.object(module, name, watch(value)))
         yield
