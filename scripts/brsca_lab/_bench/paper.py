@@ -1,0 +1,133 @@
+"""The paper's benchmark: which method runs on which scene, and running it."""
+
+import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Generator, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from brsca_gym._scenario import Scenario
+from brsca_lab._bench.paper_judge import Ruling, judge
+from brsca_lab._bench.paper_scenes import COUNTS, paper_scene
+from brsca_lab._overview import shortest_route
+from brsca_policies._plan import plan
+from brsca_policies._scene import Scene
+from brsca_policies.baselines._registry import PLANNERS, SOLVERS, prepare
+from brsca_policies.baselines._solution import Guess
+from brsca_policies.baselines.planners._tracking import TUNED, Reference
+
+OURS = ("brsca", "unguided")
+PRINTED = "brsca-printed"
+EPSILONS = (0.7, 0.03, 0.0003)  # the first is the paper's usual one
+# A method that is listed runs on one seed in so many.
+_SLOWEST = ("sqp", "slsqp", "active-set")  # these run on the fewest and the most obstacles only
+_THINNING = {"sca": 5, "fatrop": 5, "ipopt": 10} | dict.fromkeys(_SLOWEST, 10)
+_THINNING_FROM_ROUTE = 5
+_THINNING_OF_TOLERANCES = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Method(NamedTuple):
+    name: str
+    from_route: bool = False
+    epsilon: float | None = None  # if not the usual one
+
+    @property
+    def thinning(self) -> int:
+        if self.epsilon is not None:
+            return _THINNING_OF_TOLERANCES
+        return max(_THINNING.get(self.name, 1), _THINNING_FROM_ROUTE if self.from_route else 1)
+
+
+class Job(NamedTuple):
+    method: Method
+    obstacles: int
+    seed: int
+    time_limit: float
+
+
+class Record(NamedTuple):
+    job: Job
+    ruling: Ruling
+    seconds: float
+    stopped: bool  # by the time limit
+    inputs: np.ndarray
+
+
+METHODS = (
+    *(Method(name) for name in (*OURS, *PLANNERS, *SOLVERS)),
+    *(Method(name, from_route=True) for name in SOLVERS),
+    *(Method(PRINTED, epsilon=epsilon) for epsilon in EPSILONS[1:]),
+)
+
+
+def jobs(seeds: int, counts: Sequence[int], time_limit: float) -> list[Job]:
+    """Seed by seed, so that a run that is cut short has something for every cell."""
+    return [
+        Job(method, count, seed, time_limit)
+        for seed in range(seeds)
+        for count in counts
+        for method in METHODS
+        if seed < math.ceil(seeds / method.thinning)
+        and (method.name not in _SLOWEST or count in (COUNTS[0], COUNTS[-1]))
+    ]
+
+
+def quick_jobs(seeds: int, time_limit: float) -> list[Job]:
+    """Every method on the fewest obstacles, and the fast ones on the most as well."""
+    both = jobs(seeds, (COUNTS[0], COUNTS[-1]), time_limit)
+    return [job for job in both if job.obstacles == COUNTS[0] or job.method.thinning == 1]
+
+
+def run_all(todo: Sequence[Job], workers: int) -> Generator[Record, None, None]:
+    """Records as they come. Closing the generator stops the workers, even inside a solver."""
+    with patch.dict(os.environ, _ONE_THREAD):
+        pool = multiprocessing.get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    with pool:
+        yield from pool.imap_unordered(run, todo)
+
+
+def run(job: Job) -> Record:
+    _load_kernels(job.method.name)
+    # A copy, so that no method finds what another has cached on the scenario.
+    scenario = _scene(job.obstacles, job.seed).replace()
+    answer, stopped = _solve(job, scenario)
+    return Record(job, judge(scenario, answer.inputs), answer.solve_time, stopped, answer.inputs)
+
+
+def route_guess(scenario: Scenario) -> Guess | None:
+    """A timetable along the shortest route. It is no plan: it takes the route's corners as they are."""
+    if (route := shortest_route(scenario)) is None:
+        return None
+    guide, rows = Reference(Scene(scenario), [complex(x, y) for x, y in route], 0, TUNED), []
+    for _ in range(scenario.horizon + 1):
+        rows.append((guide.position, guide.velocity))
+        guide.advance()
+    states = np.array(rows).view(float)
+    return states, np.diff(states[:, 2:], axis=0) / scenario.robot.dt
+
+
+_scene = lru_cache(maxsize=len(COUNTS))(paper_scene)
+
+
+def _solve(job: Job, scenario: Scenario) -> tuple[Any, bool]:
+    name, from_route, epsilon = job.method
+    if name in OURS:
+        return plan(scenario, method=name), False
+    options: dict[str, Any] = {} if name in PLANNERS else {"time_limit": job.time_limit}
+    if name == PRINTED:
+        options["epsilon"] = epsilon or EPSILONS[0]
+    peer = prepare(name, scenario, seed=job.seed, guess=route_guess(scenario) if from_route else None, **options)
+    return peer.solve(), bool(getattr(peer, "late", False))
+
+
+@cache
+def _load_kernels(name: str) -> None:
+    """One solve off the clock, on a scene that is not measured, for the methods that run compiled kernels."""
+    if name in (*OURS, *PLANNERS, PRINTED, "isca", "sca"):
+        _solve(Job(Method(name), COUNTS[0], 0, 1.0), _scene(COUNTS[0], 10**6).replace())
