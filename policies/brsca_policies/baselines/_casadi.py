@@ -14,10 +14,18 @@ from brsca_policies.baselines._peer import Peer
 from brsca_policies.baselines._solution import Guess, Solution
 
 _TOLERANCE = 1e-4
-# A cold guess runs through obstacles, so slacks start well off their bounds: that halves the iterations.
-_COLD = {"mu_init": 1.0, "bound_push": 0.3}
-_WARM = {"mu_init": 1e-4, "bound_push": 1e-3, "bound_frac": 1e-3}
-_QP_SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {"sqp": ("piqp", {}), "active-set": ("daqp", {})}
+_STARTS = {
+    # A cold guess runs through obstacles, so slacks start well off their bounds: that halves the iterations.
+    "cold": {"mu_init": 1.0, "bound_push": 0.3},
+    "guided": {"mu_init": 1e-4, "bound_push": 1e-3, "bound_frac": 1e-3},
+    # A shifted solution is all but optimal, and any push off its bounds has to be undone.
+    "shifted": {"mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6},
+}
+_SQP: dict[str, dict[str, Any]] = {
+    "sqp": {"qpsol": "piqp", "elastic_mode": True},
+    # Elastic mode's slacks have no curvature, which a dual active-set method cannot do without.
+    "active-set": {"qpsol": "daqp"},
+}
 _SECONDS_A_ROW = 1e-5  # a generous price for one row in one of FATROP's iterations
 
 
@@ -27,12 +35,14 @@ class CasadiPeer(Peer):
     def __init__(self, scenario: Scenario, name: str, **settings: Any) -> None:
         super().__init__(scenario, name, **settings)
         self._program, self._stopwatch = Program(self.task), _Stopwatch(self._time_limit)
-        self._solvers = {self._guided: self._build(self._guided)}
+        start = "guided" if self._guided else "cold"
+        self._solvers = {start: self._build(start)}
 
     def solve_from(self, state: np.ndarray, step: int, guess: Guess, *, warm: bool) -> Solution:
-        if warm not in self._solvers:
-            self._solvers[warm] = self._build(warm)
-        solver, arguments = self._solvers[warm], self._program.arguments(state, step, guess)
+        start = "cold" if not warm else "guided" if guess is self._guess else "shifted"
+        if start not in self._solvers:
+            self._solvers[start] = self._build(start)
+        solver, arguments = self._solvers[start], self._program.arguments(state, step, guess)
         converted = {name: casadi.DM(value) for name, value in arguments.items()}
         with contextlib.redirect_stdout(io.StringIO()):
             started = self._stopwatch.started = time.perf_counter()
@@ -43,10 +53,10 @@ class CasadiPeer(Peer):
         converged = stats["success"] and feasible(z, g, arguments)
         return self._timed(Solution(converged, *self._program.unpack(z), float(answer["f"]), solve_time))
 
-    def _build(self, warm: bool) -> casadi.Function:
+    def _build(self, start: str) -> casadi.Function:
         equality, plugin = self._program.equality, self._name
         options: dict[str, Any] = {"print_time": False, "equality": equality.tolist(), "calc_lam_p": False}
-        interior = {"print_level": 0, "tol": _TOLERANCE} | (_WARM if warm else _COLD)
+        interior = {"print_level": 0, "tol": _TOLERANCE} | _STARTS[start]
         if plugin == "fatrop":
             # It has no clock and calls nothing back, so the time limit becomes a number of iterations.
             iterations = int(np.clip(self._time_limit / (_SECONDS_A_ROW * len(equality)), 1, 1000))
@@ -54,13 +64,12 @@ class CasadiPeer(Peer):
         elif plugin == "ipopt":
             options["ipopt"] = interior | {"sb": "yes", "max_wall_time": max(self._time_limit, 1e-9)}
         else:
-            plugin, (qp_solver, qp_options) = "sqpmethod", _QP_SOLVERS[self._name]
+            plugin = "sqpmethod"
+            options |= _SQP[self._name]
             options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), False) | {
-                "qpsol": qp_solver,
-                "qpsol_options": qp_options | {"error_on_fail": False},
+                "qpsol_options": {"error_on_fail": False},
                 "convexify_strategy": "eigen-clip",
                 "convexify_margin": 1e-3,
-                "elastic_mode": True,
                 "tol_pr": FEASIBLE / 10,
                 "tol_du": 10 * _TOLERANCE,
                 "max_iter": 200,

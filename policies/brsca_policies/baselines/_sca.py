@@ -39,7 +39,9 @@ class ScaPeer(Peer):
     ) -> None:
         super().__init__(scenario, name, **settings)
         self._recedes = name == "brsca-printed"
-        printed = DualAscent(step=0.5, decay=0.51, epsilon=epsilon, feasibility=math.inf, max_iterations=100_000)
+        # The paper gives no steps. Long ones get nearest to feasible, but diverge on curved rows.
+        step = 0.1 if any(barrier.curvature for barrier in self.task.barriers) else 0.5
+        printed = DualAscent(step=step, decay=0.51, epsilon=epsilon, feasibility=math.inf, max_iterations=5000)
         self._solver = solver or (printed if self._recedes else "interior-point")
         self.task.lqr(scenario._model.goal, 0, [], self._solver)  # compiles it, outside the clock
 
@@ -88,7 +90,7 @@ class ScaPeer(Peer):
         if self._recedes:
             samples = np.maximum.accumulate(np.where(h >= _VIOLATED, samples, 0), axis=1)
         rows, plane = [], np.eye(len(self.task.scenario.start), 2)
-        for i, t in np.argwhere(included[:, 1:]) + [0, 1]:
+        for i, t in np.argwhere(included & (np.arange(h.shape[1]) > 0)):
             reference, curvature = samples[i, t], self.task.barriers[i].curvature
             at, slope = points[i, reference] + shifts[i, t], gradients[i, reference]
             offset = slope @ at - h[i, reference] + curvature / 2 * at @ at
