@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from brsca_gym._scenario import Scenario
-from brsca_policies.baselines._nlp import FEASIBLE, Program, feasible
+from brsca_policies.baselines._nlp import FEASIBLE, Program
 from brsca_policies.baselines._peer import Peer
 from brsca_policies.baselines._solution import Guess, Solution
 
@@ -23,7 +23,7 @@ _STARTS = {
 }
 _SQP: dict[str, dict[str, Any]] = {
     "sqp": {"qpsol": "piqp", "elastic_mode": True},
-    # Elastic mode's slacks have no curvature, which a dual active-set method cannot do without.
+    # Elastic mode's slacks are too many for a dense solver, so its program has one of its own.
     "active-set": {"qpsol": "daqp"},
 }
 _SECONDS_A_ROW = 1e-5  # a generous price for one row in one of FATROP's iterations
@@ -34,7 +34,8 @@ class CasadiPeer(Peer):
 
     def __init__(self, scenario: Scenario, name: str, **settings: Any) -> None:
         super().__init__(scenario, name, **settings)
-        self._program, self._stopwatch = Program(self.task), _Stopwatch(self._time_limit)
+        self._program = Program(self.task, elastic=name == "active-set")
+        self._stopwatch = _Stopwatch(self._time_limit)
         start = "guided" if self._guided else "cold"
         self._solvers = {start: self._build(start)}
 
@@ -50,7 +51,7 @@ class CasadiPeer(Peer):
             solve_time = time.perf_counter() - started
         z, g, stats = answer["x"].full().ravel(), answer["g"].full().ravel(), solver.stats()
         self.iterations = max(stats.get("fatrop", {}).get("iterations_count", 0), stats.get("iter_count", 0))
-        converged = stats["success"] and feasible(z, g, arguments)
+        converged = stats["success"] and self._program.feasible(z, g, arguments)
         return self._timed(Solution(converged, *self._program.unpack(z), float(answer["f"]), solve_time))
 
     def _build(self, start: str) -> casadi.Function:

@@ -16,10 +16,14 @@ from brsca_policies.baselines._solution import Guess
 from brsca_policies.baselines._task import Task, moves
 
 FEASIBLE = 1e-4
+_SLACK_PRICE = 1e3
 
 
 class Program:
-    def __init__(self, task: Task) -> None:
+    """`elastic` adds a last variable that loosens every obstacle at a price, so that no linearisation is infeasible."""
+
+    def __init__(self, task: Task, *, elastic: bool = False) -> None:
+        slack, self._slacks = casadi.SX.sym("slack", int(elastic)), int(elastic)
         self._task, model, T = task, task.scenario._model, task.scenario.horizon
         A, B, Q, R, P = (casadi.sparsify(casadi.DM(M)) for M in model[:5])
         self._movers = [barrier.obstacle for barrier in task.barriers if moves(barrier.obstacle)]
@@ -33,6 +37,8 @@ class Program:
         h = casadi.vertcat(*heights)
 
         cost, rows = casadi.bilin(P, x[:, T] - model.goal), []
+        if elastic:
+            h, cost = h + slack, cost + _SLACK_PRICE * (slack + slack**2)
         for t in range(T + 1):
             if t < T:
                 cost += casadi.bilin(Q, x[:, t] - model.goal) + casadi.bilin(R, u[:, t])
@@ -41,7 +47,7 @@ class Program:
             if t:
                 rows.append((h[:, t], np.inf))
         self.problem = {
-            "x": casadi.veccat(casadi.vertcat(x[:, :T], u), x[:, T]),
+            "x": casadi.veccat(casadi.vertcat(x[:, :T], u), x[:, T], slack),
             "p": casadi.veccat(*slanted, *shifts),
             "f": cost,
             "g": casadi.vertcat(*(row for row, _ in rows)),
@@ -55,23 +61,22 @@ class Program:
         low, high = (np.vstack([state, np.tile(side, (len(boxes), 1))]) for side in (task.state_low, task.state_high))
         parameters = [task.slanted_rows(step), *(task.shifts(mover, step) for mover in self._movers)]
         return {
-            "x0": pack(*guess),
+            "x0": np.append(pack(*guess), np.zeros(self._slacks)),
             "p": np.concatenate([part.ravel() for part in parameters]),
-            "lbx": pack(low, boxes[:, 0]),
-            "ubx": pack(high, boxes[:, 1]),
+            "lbx": np.append(pack(low, boxes[:, 0]), np.zeros(self._slacks)),
+            "ubx": np.append(pack(high, boxes[:, 1]), np.full(self._slacks, np.inf)),
             "lbg": np.zeros_like(self._ubg),
             "ubg": self._ubg,
         }
 
+    def feasible(self, z: np.ndarray, g: np.ndarray, bounds: dict[str, np.ndarray]) -> bool:
+        excess = np.concatenate([bounds["lbx"] - z, z - bounds["ubx"], bounds["lbg"] - g, g - bounds["ubg"]])
+        return bool(excess.max() + z[len(z) - self._slacks :].sum() <= FEASIBLE)
+
     def unpack(self, z: np.ndarray) -> Guess:
-        stages = np.append(z, np.zeros(2)).reshape(self._task.scenario.horizon + 1, -1)
+        stages = np.append(z[: len(z) - self._slacks], np.zeros(2)).reshape(self._task.scenario.horizon + 1, -1)
         return stages[:, :-2], stages[:-1, -2:]
 
 
 def pack(states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     return np.append(np.hstack([states[:-1], inputs]), states[-1])
-
-
-def feasible(z: np.ndarray, g: np.ndarray, bounds: dict[str, np.ndarray]) -> bool:
-    excess = np.concatenate([bounds["lbx"] - z, z - bounds["ubx"], bounds["lbg"] - g, g - bounds["ubg"]])
-    return bool(excess.max() <= FEASIBLE)

@@ -20,7 +20,7 @@ from brsca_policies.solver._methods import Solver
 _MAX_SOLVES = 200
 _VIOLATED = -1e-6
 _PROGRESS = 1e-4  # the least relative fall in cost that counts
-_NEAR = 0.1  # m: a warm start begins with the constraints that are this close, or it would forget its route
+_NEAR = 0.3  # m: a warm start begins with the constraints that are this close, or it would forget its route
 
 
 class ScaPeer(Peer):

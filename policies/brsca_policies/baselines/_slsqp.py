@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
 from brsca_gym._scenario import Scenario
-from brsca_policies.baselines._nlp import Program, feasible, pack
+from brsca_policies.baselines._nlp import Program, pack
 from brsca_policies.baselines._peer import Peer
 from brsca_policies.baselines._solution import Guess, Solution
 
@@ -65,7 +65,7 @@ class SlsqpPeer(Peer):
             options={"maxiter": 200, "ftol": 1e-4},
         )
         solve_time, z, self.iterations = time.perf_counter() - started, origin + basis @ result.x, result.nit
-        converged = bool(result.success) and feasible(z, self._rows(z, p).full().ravel(), bounds)
+        converged = bool(result.success) and self._program.feasible(z, self._rows(z, p).full().ravel(), bounds)
         return self._timed(Solution(converged, *self._program.unpack(z), float(result.fun), solve_time))
 
     def _rollout(self, state: np.ndarray, inputs: np.ndarray) -> np.ndarray:
