@@ -46,8 +46,8 @@ class Task:
         self.state_low, self.state_high = np.outer([-1, 1], [math.inf, math.inf, top, top][: len(scenario.start)])
         if scenario.workspace is not None:
             inset, ends = robot.radius + margin + between_samples * sag, [scenario.start[:2], scenario.goal]
-            self.state_low[:2] = np.min([np.add(scenario.workspace.min, inset), *ends], axis=0)
-            self.state_high[:2] = np.max([np.subtract(scenario.workspace.max, inset), *ends], axis=0)
+            self.state_low[:2] = np.minimum(np.add(scenario.workspace.min, inset), np.min(ends, axis=0))
+            self.state_high[:2] = np.maximum(np.subtract(scenario.workspace.max, inset), np.max(ends, axis=0))
 
         stride = 0.0
         if between_samples:
