@@ -43,7 +43,7 @@ def _figure(title: str, count: int, shown: list[Record]) -> Figure:
         label = f"{name}: cost {record.ruling.cost:.4g}{_fault(record.ruling)}{', stopped' * record.stopped}"
         speed.plot(scenario.robot.dt * np.arange(len(states)), np.hypot(*states[:, 2:].T), label=label, **style)
     world.set(xlim=(-0.6, 4.6), ylim=(-0.7, 4.6), title=title)
-    speed.set(xlabel="time (s)", ylabel="speed (m/s)")
+    speed.set(xlabel="time (s)", ylabel="speed (m/s)", ylim=(0, 2.5))  # a failed solve may be far off
     key.legend(*speed.get_legend_handles_labels(), loc="upper left", frameon=False, fontsize=9)
     key.axis("off")
     return figure
