@@ -151,6 +151,15 @@ def test_contradictory_constraints_do_not_converge():
     assert not solve_lqr(**problem).converged
 
 
+@pytest.mark.parametrize(("penalty", "position"), [(1.0, 0.5), (10.0, 1.0)])
+def test_a_soft_constraint_gives_way_at_its_price(penalty, position):
+    """Least u² + penalty · max(1 - u, 0), in the first of two inputs."""
+    soft = [StateConstraint(1, [-1, 0, 0, 0], 1, penalty=penalty)]
+    zero = np.zeros((4, 4))
+    solution = solve_lqr(np.eye(4), np.eye(4, 2), zero, np.eye(2), zero, np.zeros(4), 1, constraints=soft)
+    assert (solution.converged, solution.states[1, 0]) == (True, pytest.approx(position, abs=1e-4))
+
+
 def test_the_printed_stopping_rule_stops_short_of_feasible():
     problem = random_problem(0, 4, 2)
     solution = solve_lqr(**problem, solver=DualAscent(step=0.05, decay=0.51, epsilon=0.7, feasibility=math.inf))

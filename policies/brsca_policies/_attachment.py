@@ -57,6 +57,6 @@ class Attachment:
         undo = None if self._single else getattr(self._env, "unnormalize_obs", None)
         return observations if undo is None else undo(observations)
 
-    def show(self, positions: np.ndarray) -> None:
+    def show(self, stages: np.ndarray) -> None:
         if self._draws:
-            self._env.shown_plan = np.c_[positions.real, positions.imag]
+            self._env.shown_plan = np.c_[stages["position"].real, stages["position"].imag]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,13 +20,13 @@ class Course:
     leg: Leg | None = None
     draft: Draft | None = None
 
-    @property
+    @cached_property
     def shortfall(self) -> float:
         """By how much the motion misses its leg's target."""
         if self.leg is None:
             return math.inf
         stages, target, tolerance = self.motion.stages, self.leg.target, self.leg.tolerance
-        miss = abs(stages[-1]["position"] - target) - tolerance
+        miss = abs(stages.item(-1)[0] - target) - tolerance
         if miss > 0 and self.leg.final:  # arriving ends the episode, even if the course makes way for something later
             slow = np.abs(stages["velocity"]) <= self.leg.scene.scenario.goal_tolerance.speed
             miss *= not (slow & (np.abs(stages["position"] - target) <= 0.8 * tolerance)).any()

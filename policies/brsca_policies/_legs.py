@@ -84,7 +84,7 @@ def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tup
         guide, timing = timed(scene, pace, state, routes[0], steps)
         return tracking_leg(scene, state, guide, timing.distance), [(0.0, guide)]
     steps = min(max(horizon, round(1.25 * timing.arrival) + 10), longest)
-    guides = [timed(scene, pace, state, route, steps) for route in routes]
+    guides = [(guide[: steps + 1], timing), *(timed(scene, pace, state, route, steps) for route in routes[1:])]
     ranked = sorted(((timing.cost, guide) for guide, timing in guides), key=lambda pair: pair[0])
     leg, tolerance = paper_leg(scene, state, target, steps), scene.scenario.goal_tolerance
     leg.setting = leg.setting._replace(target_size=0.6 * pace.near)

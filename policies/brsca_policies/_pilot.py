@@ -45,7 +45,7 @@ class Pilot:
         new_danger = not course.motion.safe and (self.course is None or self.course.motion.safe)
         if new_danger or (state.step >= self._next_search and not self._suffices(course)):
             course = self._searched(course, deadline)
-        self.course, u = course, complex(course.motion.stages[0]["input"])
+        self.course, u = course, course.motion.stages.item(0)[2]
         self._delay.send(state.step, u)
         return u
 
@@ -67,7 +67,7 @@ class Pilot:
             return Course(self.scene.follow(self.scene.out_of_contact(state, state.position), NO_AIM), state.step)
         old, leg, draft = self.course, self.course.leg, self.course.draft
         aim = old.motion.stages[min(state.step - old.step, len(old.motion.stages) - 1) :]
-        position, velocity, _ = aim[0].item()
+        position, velocity, _ = aim.item(0)
         error = abs(state.position - position) + self.scene.robot.inertial * abs(state.velocity - velocity)
         disturbed = world_moved or error > self.scene.backoff / 5
         state = self.scene.out_of_contact(state, position) if disturbed else State(position, velocity, state.step)
@@ -99,7 +99,7 @@ class Pilot:
         return arrives or course.step < course.leg.end_step - course.leg.steps // 2
 
     def _searched(self, course: Course, deadline: float) -> Course:
-        position, velocity, _ = course.motion.stages[0].item()
+        position, velocity, _ = course.motion.stages.item(0)
         state, search = State(position, velocity, course.step), self._search
         # A search that ran out of time goes on in later steps, as long as the robot waits where it began.
         if search is None or not self._waits_at(search.state, state):

@@ -73,5 +73,5 @@ class BRSCAPolicy:
         self._pilots[row] = pilot, world_id
         u, scale = pilot.decide(pilot.scene.state(vector.tolist(), step)), pilot.scene.limits.scale
         assert pilot.course is not None
-        self._env.show(pilot.course.motion.stages["position"])
+        self._env.show(pilot.course.motion.stages)
         return u.real / scale.real, u.imag / scale.imag

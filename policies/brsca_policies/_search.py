@@ -18,8 +18,8 @@ from brsca_policies._sca.algorithm import Draft
 from brsca_policies._scene import NO_AIM, Motion, Scene, State
 from brsca_policies.solver._methods import Solver
 
-ROUTES, DETOUR = 10, 1.25  # how many routes are timed, and how much longer than the shortest they may be
-RACERS, RACING_RANGE = 4, 1.07  # how many are optimised, and how much dearer than the cheapest they may look
+ROUTES, DETOUR = 10, 1.2  # how many routes are timed, and how much longer than the shortest they may be
+RACERS, RACING_RANGE = 4, 1.05  # how many are optimised, and how much dearer than the cheapest they may look
 HOPE = 1.5  # a draft is expected to gain at most this many times its last gain
 CAUTIONS = (0.5, 1.0)  # of the slower guides that are tried if the first fail
 

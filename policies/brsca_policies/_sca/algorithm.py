@@ -16,9 +16,10 @@ from brsca_policies.solver._methods import Solver
 from brsca_policies.solver._problem import Problem
 from brsca_policies.solver._riccati import solve_free
 
-CONVERGED_GAIN = 1e-3  # gains are shares of the cost
+CONVERGED_GAIN = 3e-3  # gains are shares of the cost, and each is about a quarter of the one before
 COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
-WARMTH, ACCURACY = 1.0, 0.05  # the inner solver starts and stops at these shares of the expected gain
+# The inner solver starts and stops at these multiples of the expected gain. A first iterate is only a reference.
+WARMTH, FIRST_ACCURACY, ACCURACY = 2.0, 0.3, 0.02
 HOPELESS_GAIN = 0.05  # a draft that stays far from feasible is given up sooner
 MAX_SOLVES = 200
 NEARNESS = 0.75  # bounds enter when the path is within this share of them
@@ -125,8 +126,9 @@ class Draft:
 
     def _solve(self) -> tuple[float, float]:
         count = write_rows(self.scene.limits, self.sketch, self.problem.rows)
-        expected = min(max(self.gain, CONVERGED_GAIN), COLD_GAIN)
-        outcome = self.solver._solve(self.problem, count, WARMTH * expected, ACCURACY * expected)
+        expected = min(max(self.gain, WARM_GAIN), COLD_GAIN)
+        accuracy = FIRST_ACCURACY if self.best is None else ACCURACY
+        outcome = self.solver._solve(self.problem, count, WARMTH * expected, accuracy * expected)
         keep_multipliers(self.problem.rows, count, self.sketch.multipliers)
         self.iterations += outcome.iterations
         self._solves += 1

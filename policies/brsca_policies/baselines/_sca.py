@@ -20,6 +20,7 @@ from brsca_policies.solver._methods import Solver
 _MAX_SOLVES = 200
 _VIOLATED = -1e-6
 _PROGRESS = 1e-4  # the least relative fall in cost that counts
+_PENALTY = 1e3  # slack keeps a subproblem solvable when its half-planes conflict, as is usual for SCA
 _NEAR = 0.3  # m: a warm start begins with the constraints that are this close, or it would forget its route
 
 
@@ -95,5 +96,5 @@ class ScaPeer(Peer):
             at, slope = points[i, reference] + shifts[i, t], gradients[i, reference]
             offset = slope @ at - h[i, reference] + curvature / 2 * at @ at
             H = curvature * plane @ plane.T if curvature else None
-            rows.append(StateConstraint(t, plane @ (-slope - curvature * at), offset, H))
+            rows.append(StateConstraint(t, plane @ (-slope - curvature * at), offset, H, _PENALTY))
         return rows

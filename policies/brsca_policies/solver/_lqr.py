@@ -12,20 +12,26 @@ from brsca_policies.solver._problem import HARD, Problem, new_problem
 from brsca_policies.solver._riccati import solve_free
 from brsca_policies.solver._system import dense_system
 
+_DEAREST = 1e12
+
 
 @dataclass(frozen=True)
 class StateConstraint:
-    """½ xᵀHx + cᵀx + d ≤ 0 on the state of one stage, from 1 to T. H is positive semidefinite, or None for 0."""
+    """½ xᵀHx + cᵀx + d ≤ 0 on the state of one stage, from 1 to T. H is positive semidefinite, or None for 0.
+
+    With a `penalty` the constraint is soft: it may be violated, at that price for each unit.
+    """
 
     stage: int
     c: ArrayLike
     d: float
     H: ArrayLike | None = None
+    penalty: float | None = None
 
 
 @dataclass(frozen=True)
 class LQRSolution:
-    """The law u_t = -K[t] x_t + l[t] reproduces the trajectory. Only a converged solution meets the constraints."""
+    """The law u_t = -K[t] x_t + l[t] reproduces the trajectory. Only a converged solution meets the hard constraints."""
 
     converged: bool
     iterations: int
@@ -79,6 +85,10 @@ def solve_lqr(
             raise ValueError(f"constraints[{index}].stage is {constraint.stage}. Give a stage from 1 to {horizon}.")
         row["stage"], row["offset"] = constraint.stage, _checked(f"constraints[{index}].d", constraint.d)
         row["gradient"][:n] = _checked(f"constraints[{index}].c", constraint.c, n)
+        if constraint.penalty is not None:
+            if not 0 < constraint.penalty <= _DEAREST:
+                raise ValueError(f"constraints[{index}].penalty is {constraint.penalty}. Give 0 to 1e12, or None.")
+            row["penalty"] = constraint.penalty
         if constraint.H is not None:
             row["hessian"], row["curvature"] = index, 1.0
             hessians[index] = _weight(f"constraints[{index}].H", constraint.H, n)
@@ -88,7 +98,7 @@ def solve_lqr(
     states, inputs = problem.path["x"].copy(), problem.path["u"][:-1].copy()
     multipliers = rows["multiplier"][input_rows:].copy(), rows["multiplier"][:input_rows].reshape(horizon, faces).copy()
     K = feedback_gains(problem, len(rows))
-    converged = outcome.converged and outcome.penalty == 0
+    converged = outcome.converged and outcome.penalty < 1e6 * _DEAREST  # more means that a hard row gave way
     return LQRSolution(
         converged, outcome.iterations, outcome.cost, states, inputs, *multipliers, K, feedforward(K, states, inputs)
     )

@@ -26,9 +26,10 @@ PRINTED = "brsca-printed"
 EPSILONS = (0.7, 0.03, 0.0003)  # the first is the paper's usual one
 # A method that is listed runs on one seed in so many.
 _SLOWEST = ("sqp", "slsqp", "active-set")  # these run on the fewest and the most obstacles only
-_THINNING = {"sca": 5, "fatrop": 5, "ipopt": 10} | dict.fromkeys(_SLOWEST, 10)
+_THINNING = {"sca": 5, "fatrop": 5, "ipopt": 5} | dict.fromkeys(_SLOWEST, 10)
 _THINNING_FROM_ROUTE = 5
 _THINNING_OF_TOLERANCES = 10
+_BARE_MARGIN = 1e-3  # m, for the solvers' tolerances
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -122,8 +123,13 @@ def _solve(job: Job, scenario: Scenario) -> tuple[Any, bool]:
     options: dict[str, Any] = {} if name in PLANNERS else {"time_limit": job.time_limit}
     if name == PRINTED:
         options["epsilon"] = epsilon or EPSILONS[0]
-    peer = prepare(name, scenario, seed=job.seed, guess=route_guess(scenario) if from_route else None, **options)
-    return peer.solve(), bool(getattr(peer, "late", False))
+    guess = route_guess(scenario) if from_route else None
+    # The margin for the motion between samples can close a gap. Then the paper's own problem gets a try, timed anew.
+    for margin in (None,) if name in PLANNERS else (None, _BARE_MARGIN):
+        peer = prepare(name, scenario, seed=job.seed, guess=guess, margin=margin, **options)
+        if (solution := peer.solve()).converged:
+            break
+    return solution, bool(getattr(peer, "late", False))
 
 
 @cache
