@@ -34,28 +34,31 @@ class Draft:
         self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.most_faces)
         self.origin = setting.origin
         self.iterations, self._penalty_rate = 0, setting.penalty
-        self._reference_moved: bool
         self._restart(gain=COLD_GAIN)
 
     def iterate(self) -> None:
         """One pass of Algorithm 1's loop."""
-        world, limits, sketch, path = self.scene.world, self.scene.limits, self.sketch, self.problem.path
-        if self._reference_moved:
-            convexify(world, limits, sketch, path, NEARNESS)
-            self._reference_moved = False
+        # 1. Convexify the constraints that have entered, about the reference.
+        self._convexify()
+        # 2. Solve the convex problem.
         cost, penalty = self._solve()
         if not math.isfinite(cost + penalty):
             self.finished = True
             return
         if not self.guided:
+            # With no route to hold on to, the paper's method follows every iterate, however unsafe.
             self._move_reference(unsafe=True)
-            convexify(world, limits, sketch, path, NEARNESS)
-        entered, unsafe_steps = admit_violated(world, limits, sketch, path, NEARNESS)
+            self._convexify()
+        # 3. Let in the constraints that the solution violates.
+        entered, unsafe_steps = admit_violated(
+            self.scene.world, self.scene.limits, self.sketch, self.problem.path, NEARNESS
+        )
         # Fences that have just been moved may be violated in turn, unless the solve had to cross them as it was.
         self.latest_cost, self.settled = cost, not entered and (self.guided or not unsafe_steps or penalty > 0)
         if self.settled:
-            # Steps that no fence could be found for count against it too. The first cannot be helped.
+            # 4. Stop once the cost hardly falls. Steps that no fence was found for count too, but for the first.
             self._weigh(cost, penalty or max(unsafe_steps - 1, 0) * cost)
+            # 5. The solution is the next reference, and its unsafe steps recede to the latest earlier safe state.
             self._move_reference(unsafe=unsafe_steps > 0)
 
     def converge(self, max_solves: int, deadline: float) -> None:
@@ -79,7 +82,7 @@ class Draft:
         solve_free(self.problem)
         self._move_reference(unsafe=True)
 
-    def shift(self, state: State) -> None:
+    def _shift(self, state: State) -> None:
         """Drop the steps that have passed. What remains of an optimal plan is optimal."""
         setting, problem, sketch = self.sketch.setting[0], self.problem, self.sketch
         if (passed := state.step - setting["first_step"]) > 0:
@@ -103,7 +106,7 @@ class Draft:
 
     def resume(self, state: State, stages: Array, *, world_moved: bool) -> None:
         """Go on from the robot's present state, keeping the fences and multipliers that still lie ahead."""
-        self.shift(state)
+        self._shift(state)
         self._guess(state, stages)
         if self.scene.margin > 0:
             self.sketch.setting[0]["start_room"] = self.scene.room(state.position, state.step, self.scene.margin)
@@ -123,6 +126,11 @@ class Draft:
         path = self.problem.path.view(STAGE)
         drive(self.scene.robot, self.scene.limits, state, aim, len(path), path)
         translate(path, -self.origin, path)
+
+    def _convexify(self) -> None:
+        if self._reference_moved:
+            convexify(self.scene.world, self.scene.limits, self.sketch, self.problem.path, NEARNESS)
+            self._reference_moved = False
 
     def _solve(self) -> tuple[float, float]:
         count = write_rows(self.scene.limits, self.sketch, self.problem.rows)

@@ -31,7 +31,7 @@ class StateConstraint:
 
 @dataclass(frozen=True)
 class LQRSolution:
-    """The law u_t = -K[t] x_t + l[t] reproduces the trajectory. Only a converged solution meets the hard constraints."""
+    """The law u_t = -K[t] x_t + l[t] reproduces the trajectory. Hard constraints hold only if it converged."""
 
     converged: bool
     iterations: int

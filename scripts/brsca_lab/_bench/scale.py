@@ -25,7 +25,7 @@ def cases(folder: Path, obstacles: int = 1000, cells: int = 250_000) -> Iterator
     for count in (obstacles, 10 * obstacles):
         yield f"{count:,} obstacles", partial(load_scenario, _forest(count))
     for count in (cells, 10 * cells):
-        yield f"{count:,} map cells", partial(load_scenario, _rooms(count, folder))
+        yield f"{count:,} map cells", partial(load_scenario, rooms_map(count, folder))
     for horizon in (100, 1000):
         yield (
             f"paper-15, horizon {horizon:,}",
@@ -83,9 +83,9 @@ def _forest(count: int) -> dict[str, Any]:
     return {"start": [-1, -1], "goal": [side, side], "robot": {"radius": 0.05}, "obstacles": obstacles}
 
 
-def _rooms(cells: int, folder: Path) -> dict[str, Any]:
+def rooms_map(cells: int, folder: Path, seed: int = 0) -> dict[str, Any]:
     """Square rooms with a door in each wall and a round pillar, in MovingAI's format."""
-    rng, side = np.random.default_rng(0), round(math.sqrt(cells))
+    rng, side = np.random.default_rng(seed), round(math.sqrt(cells))
     place, room = np.arange(side) % ROOM_CELLS, np.arange(side) // ROOM_CELLS
     doors = rng.integers(4, ROOM_CELLS - 20, (2, room[-1] + 1, room[-1] + 1))[:, room][:, :, room]
     wall = (place[:, None] == 0) & ((place - doors[0]) % ROOM_CELLS > 16)

@@ -152,6 +152,17 @@ def scale(
     return DONE
 
 
+@bench.command()
+def soak(
+    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="How many, on consecutive seeds.")] = 10_000,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first seed.")] = 0,
+) -> int:
+    """Drive every kind of world at sizes from 0.1 m to 1 km, with time steps from 0.01 to 0.5 s and both models."""
+    from brsca_lab._bench.soak import soak as run
+
+    return DONE if run(progress(range(seed, seed + episodes), "Driving", episodes), episodes, say) else FELL_SHORT
+
+
 def _trials(names: list[str], episodes: int | None, data: dict[str, Path | None]) -> "list[Trial]":
     from brsca_lab._bench import suites
 
