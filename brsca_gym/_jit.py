@@ -10,12 +10,15 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,13 +56,37 @@ def _cached(function: Function, **options: bool) -> Function:
     dispatcher.get_call_template = lambda args, kws: resolve([numba.types.unliteral(arg) for arg in args], kws)
     root = _cache_root()
     if root is not None:
+        key = _source_key(function.__module__)
         users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _source_key(function.__module__))
+        numba.config.CACHE_DIR = str(root / key)
         try:
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_choice
+        # Numba's own files go by the path of the source. These go by the key, so installs of one release share them.
+        dispatcher._cache._cache_file = _CheckedFiles(str(root / key), dispatcher._cache._impl.filename_base, key)
     return cast(Function, dispatcher)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """One function's cache, in which whatever is wrong costs a compilation and no more.
+
+    Numba takes no lock, so two processes can give one file name to different signatures or processors, and leave the
+    index of one beside the code of the other. Each file therefore says what it holds.
+    """
+
+    def save(self, key: object, code: object) -> None:
+        with suppress(OSError):  # a full disk
+            super().save(key, (key, code))
+
+    def load(self, key: object) -> object:
+        try:
+            held, code = super().load(key) or (None, None)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+        return code if held == key else None
 
 
 @cache
@@ -73,7 +100,7 @@ def _source_key(module: str) -> str:
         if file and name not in sources:
             sources[name] = Path(file).read_text(encoding="utf-8")
             pending += _OWN_IMPORT.findall(sources[name])
-    text = numba.__version__ + "".join(sources[name] for name in sorted(sources))
+    text = numba.__version__ + np.__version__ + module + "".join(sources[name] for name in sorted(sources))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -82,7 +109,9 @@ def _cache_root() -> Path | None:
     """The first folder that can be written. It is never inside the install, which may be read-only."""
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else None
-    named = [Path(folder) / "brsca-gym" for folder in (os.environ.get("NUMBA_CACHE_DIR"), home) if folder]
+    # The tilde stays for a user with no home, as in many containers.
+    choices = (os.environ.get("NUMBA_CACHE_DIR"), None if home.startswith("~") else home)
+    named = [Path(folder).absolute() / "brsca-gym" for folder in choices if folder]
     for folder in [*named, Path(tempfile.gettempdir()) / f"brsca-gym-{user}"]:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
