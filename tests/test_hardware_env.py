@@ -11,12 +11,14 @@ import threading
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from brsca_gym import ScenarioError, run_episode
+from brsca_gym import ScenarioError, load_scenario, run_episode
 from brsca_gym._results import load_result
 from brsca_hardware import Drive, HardwareEnv, LinkError, Pose, _supervisor
+from brsca_hardware._arena import fence_for
 from brsca_hardware._estimator import Estimator
 from brsca_hardware._pacing import Pacer
 from brsca_policies import BRSCAPolicy, SafetyFilter
@@ -206,6 +208,86 @@ run_episode(env, Thrust(lambda: {event}))
     commands = json.loads(run.stdout)
     assert (run.returncode, max(commands) > 0, commands[-10:]) == (143 if reason == "SIGTERM" else 3, True, [0] * 10)
     assert reason in load_result("run.json").reason
+
+
+def test_a_signal_in_the_midst_of_a_command_neither_hangs_nor_leaves_the_robot_driving():
+    program = """
+import json, signal, threading
+from test_hardware_env import *
+class Interrupted(Puppet):
+    due = False
+    def send(self, *velocity):
+        if self.due and threading.current_thread() is threading.main_thread():
+            self.due = False
+            signal.raise_signal(signal.SIGTERM)
+        super().send(*velocity)
+signal.signal(signal.SIGTERM, lambda *_: None)
+robot = Interrupted()
+with HardwareEnv(SMALL, robot, log="run.json") as env:
+    run_episode(env, Thrust(lambda: setattr(robot, "due", True)))
+print(json.dumps([abs(command) for command in robot.commands]))
+"""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    run = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, timeout=120)
+    commands = json.loads(run.stdout)
+    assert (max(commands) > 0, commands[-10:]) == (True, [0] * 10)
+    assert "SIGTERM" in load_result("run.json").reason
+
+
+@pytest.mark.parametrize(("given", "told"), [("a hand went up", "a hand went up"), ("", "abort() was called")])
+def test_an_abort_before_the_first_step_is_logged_and_the_next_episode_runs(given, told):
+    robot = Puppet()
+    with HardwareEnv(SMALL | {"max_steps": 5}, robot, log="run.json") as env:
+        env.reset()
+        env.abort(given)
+        assert env.step(np.ones(2))[4]["aborted"] == load_result("run.json").reason == told
+        assert not robot.armed
+        assert run_episode(env, Thrust()).status == load_result("run.json").status == "timeout"
+        env.abort("too late")
+    assert load_result("run.json").status == "timeout"
+
+
+@pytest.mark.parametrize("end", ["close", "failed reset"])
+def test_an_episode_that_was_left_cannot_arm_the_robot(end):
+    robot = Puppet()
+    with HardwareEnv(SMALL, robot) as env:
+        env.reset()
+        robot.position = 0.5 + 0j
+        if end == "close":
+            env.close()
+        with pytest.raises((LinkError, ScenarioError), match="is closed" if end == "close" else "inside obstacles"):
+            env.reset()
+        with pytest.raises(gym.error.ResetNeeded):
+            env.step(np.ones(2))
+    assert (robot.armed, Path("brsca-rollouts").exists()) == (False, False)
+
+
+def test_a_robot_that_was_carried_off_after_the_reset_is_not_armed():
+    robot = Puppet()
+    with HardwareEnv(SMALL, robot) as env:
+        env.reset()
+        robot.position = 0.2 + 0j  # the straight way there crosses the obstacle
+        while env._supervisor.estimate(time.monotonic())[0].real > 0.3:
+            time.sleep(0.01)
+        info = env.step(np.ones(2))[4]
+    assert ("moved by 0.80 m since reset()" in info["aborted"], info["cost"], robot.armed) == (True, 0.0, False)
+
+
+@pytest.mark.parametrize("log", [".", "file/run.json"])
+def test_a_log_that_cannot_be_written_is_refused_before_the_run(log):
+    Path("file").touch()
+    with pytest.raises(ValueError, match="cannot be written"):
+        HardwareEnv(SMALL, Puppet(), log=log)
+
+
+def test_on_a_map_the_fence_is_round_the_free_cells():
+    Path("room.map").write_text("type octile\nheight 3\nwidth 5\nmap\n@@@@@\n@...@\n@...@\n")
+    scenario = load_scenario("room.map", start=[3.7, 1], goal=[1.5, 0.5], radius=0.1)
+    assert fence_for(scenario)[:2] == pytest.approx((1.1 + 0.1j, 3.9 + 1.9j))
+    robot = Puppet(3.7 + 1j)
+    with HardwareEnv(scenario, robot) as env:
+        assert "left the arena" in run_episode(env, Thrust()).reason
+    assert_stopped(robot)
 
 
 def test_odometry_is_anchored_at_the_scenario_s_start():

@@ -4,10 +4,7 @@ import atexit
 import gc
 import math
 import os
-import threading
 import time
-from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -16,22 +13,22 @@ import numpy as np
 from brsca_gym._env import BRSCAEnv
 from brsca_gym._geometry.queries import arc_touches
 from brsca_gym._loading import ScenarioSource, load_scenario
+from brsca_gym._results import Episode
 from brsca_gym._runner import episode_from
-from brsca_gym._scenario import Scenario
-from brsca_gym._shapes import outline
 from brsca_gym._step import advance, checked_action, contact_charge
+from brsca_hardware._arena import fence_for, with_speed_limit
 from brsca_hardware._connecting import links_for
 from brsca_hardware._exits import ExitGuard
-from brsca_hardware._link import Drive, Link
+from brsca_hardware._link import Drive, Link, LinkError
+from brsca_hardware._log import EpisodeLog
 from brsca_hardware._pacing import Pacer
-from brsca_hardware._supervisor import Fence, Setpoint, Supervisor, clamp
+from brsca_hardware._supervisor import Setpoint, Supervisor, clamp
+from brsca_hardware._tracker import JUMP
 
-DEFAULT_MAX_SPEED = 1.0  # m/s on each axis
 MARGIN = 0.06  # m
 PATIENCE = 0.3  # s for which a step may be overdue
 WIND_UP = 0.3  # m/s by which the command may run ahead of a robot that does not follow
 ARRIVAL_SHARE = 0.7  # of the goal's tolerance, so that the true state is within it when the estimate says so
-OPEN_ARENA = 1.0  # m around everything in a scenario without walls
 
 
 class HardwareEnv(BRSCAEnv):
@@ -53,16 +50,16 @@ class HardwareEnv(BRSCAEnv):
         lidar_rays: int = 32,
         lidar_range: float = 3.0,
     ) -> None:
-        self._task = _with_speed_limit(load_scenario(scenario), max_speed)
+        self._task = with_speed_limit(load_scenario(scenario), max_speed)
         super().__init__(self._task, render_mode=render_mode, lidar_rays=lidar_rays, lidar_range=lidar_range)
-        self._log = None if log is None else Path(log).expanduser().absolute()
+        self._log = EpisodeLog(log, self._episode)
         self._steps: list[dict[str, Any]] = []
         self._pacer: Pacer | None = None
         self._command, self._reason = 0j, ""
         self._seed: int | None = None
-        self._writer: threading.Thread | None = None
+        self._closed = False
         self._exits = ExitGuard(self._abort_and_wait)
-        self._supervisor = Supervisor(*links_for(robot, pose), complex(*self._task.start[:2]), _fence(self._task))
+        self._supervisor = Supervisor(*links_for(robot, pose), complex(*self._task.start[:2]), fence_for(self._task))
         self._supervisor.on_fault = self._on_fault
         atexit.register(self.close)
 
@@ -78,7 +75,9 @@ class HardwareEnv(BRSCAEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start from where the robot is, without moving it. It is armed by the first step."""
-        self._abort_and_wait("reset() was called in mid-episode")
+        if self._closed:
+            raise LinkError("the env is closed; make a new HardwareEnv to drive the robot again")
+        self._leave_episode("reset() was called in mid-episode")
         pose = self._supervisor.locate()
         self._enter(self._task.replace(start=[pose.x, pose.y]))
         self._start, self._world_changes = np.array(self.scenario.start), []
@@ -87,6 +86,7 @@ class HardwareEnv(BRSCAEnv):
         self._touches(self._start, self._start, 0.0)  # after these, nothing is left to compile once armed
         self._simulate(0j)
         contact_charge(self._rules, 0)
+        self._log.begin()
         return observation, info
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -106,7 +106,7 @@ class HardwareEnv(BRSCAEnv):
         # The policy sees the state in which its next action will take effect.
         state, self._state = self._estimate(now), self._estimate(now + self._supervisor.command_delay)
         collided = not self._reason and self._touches(before, state, self._step * self._rules.dt)
-        if collided and not _inside(self._supervisor.fence, state):
+        if collided and not self._supervisor.fence.holds(state[0], state[1]):
             collided = False
             self.abort(f"the robot left the arena, at ({state[0]:.2f}, {state[1]:.2f})")
         reason, self._step = self._reason, self._step + 1
@@ -132,25 +132,32 @@ class HardwareEnv(BRSCAEnv):
 
     def abort(self, reason: str) -> str:
         """Stop the robot and end the episode as `aborted`, from any thread. Returns the first reason that was given."""
-        self._supervisor.halt(reason)
-        self._reason = self._reason or reason
+        # The reason comes first, so that a step which is arming the robot at this moment sees it.
+        self._reason = self._reason or reason or "abort() was called"
+        self._supervisor.halt(self._reason)
+        self._log.write_in_background()
         return self._reason
 
     def set_state(self, state: Any) -> np.ndarray:
         raise NotImplementedError("a real robot cannot be put in a state; move it, and call reset()")
 
     def close(self) -> None:
-        self._abort_and_wait("the env was closed in mid-episode")
+        self._closed = True
+        self._leave_episode("the env was closed in mid-episode")
         self._supervisor.close()
         self._exits.remove()
         atexit.unregister(self.close)
         super().close()
 
     def _arm(self) -> Pacer:
+        if (moved := math.dist(self._estimate(time.monotonic())[:2], self._start[:2])) > JUMP:
+            self.abort(f"the robot has moved by {moved:.2f} m since reset(); put it in place first, then reset")
         if not self._reason:
             gc.freeze()  # a full collection of all that is loaded would take several steps
             self._exits.install()
             self._supervisor.arm(PATIENCE)
+        if self._reason:
+            self._supervisor.halt(self._reason)
         self._pacer = Pacer(self._rules.dt)
         return self._pacer
 
@@ -188,60 +195,28 @@ class HardwareEnv(BRSCAEnv):
         timing = self._pacer.statistics() if self._pacer else {}
         return super()._conditions() | {"hardware": {"timing": timing, "link": self._supervisor.statistics()}}
 
+    def _episode(self) -> Episode:
+        return episode_from(self, self._start, self._steps.copy(), self._seed, aborted=self._reason)
+
     def _on_fault(self) -> None:
-        """The log is written at once, as the policy may never return; and elsewhere, as the stop must not wait."""
         self._reason = self._reason or self._supervisor.fault
-        self._writer = threading.Thread(target=self._save, name="brsca-log")
-        try:
-            self._writer.start()
-        except RuntimeError:  # the interpreter is shutting down
-            self._writer = None
-            self._save()
+        self._log.write_in_background()
 
     def _finish(self) -> None:
         self._ended = True
         self._supervisor.halt()
         gc.unfreeze()
-        if self._writer is not None:
-            self._writer.join()
-        if not self._reason:
-            self._save()
+        self._log.write()
+        self._supervisor.wait_while(lambda: self._log.busy)
 
     def _abort_and_wait(self, reason: str) -> None:
         self._supervisor.halt(reason)
         self._supervisor.wait_until_stopped()
-        if self._writer is not None:
-            self._writer.join()
+        self._supervisor.wait_while(lambda: self._log.busy)
         gc.unfreeze()
 
-    def _save(self) -> None:
-        path = self._log
-        if path is None and self._reason:
-            path = Path("brsca-rollouts", f"{datetime.now():%Y%m%d-%H%M%S-%f}.json")
-        if path is not None:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            episode_from(self, self._start, self._steps.copy(), self._seed, aborted=self._reason).save(path)
-
-
-def _with_speed_limit(scenario: Scenario, max_speed: float | None) -> Scenario:
-    """The policy has to know the cap, so it becomes part of the scenario."""
-    if max_speed is not None and not (isinstance(max_speed, int | float) and 0 < max_speed < math.inf):
-        raise ValueError(f"max_speed is {max_speed!r}; give a speed in m/s above 0")
-    limit = min(filter(None, (max_speed, scenario.robot.max_speed)), default=DEFAULT_MAX_SPEED)
-    return scenario.replace(robot=scenario.robot.model_dump() | {"max_speed": limit}, start=scenario.start[:2])
-
-
-def _fence(scenario: Scenario) -> Fence:
-    speed, walls = scenario.robot.max_speed or DEFAULT_MAX_SPEED, scenario.workspace
-    if walls is not None:
-        inset = scenario.robot.radius * (1 + 1j)
-        return Fence(complex(*walls.min) + inset, complex(*walls.max) - inset, speed)
-    if scenario.map is not None:
-        corners, radius = scenario.map._free_corners, scenario.robot.radius
-        return Fence(complex(*corners.min(axis=0) + radius), complex(*corners.max(axis=0) - radius), speed)
-    points = np.vstack([scenario.start[:2], scenario.goal, *map(outline, scenario.obstacles)])
-    return Fence(complex(*points.min(axis=0) - OPEN_ARENA), complex(*points.max(axis=0) + OPEN_ARENA), speed)
-
-
-def _inside(fence: Fence, state: np.ndarray) -> bool:
-    return bool(fence.low.real <= state[0] <= fence.high.real and fence.low.imag <= state[1] <= fence.high.imag)
+    def _leave_episode(self, reason: str) -> None:
+        """Nothing can drive the robot after this, until a reset has succeeded."""
+        self._abort_and_wait(reason)
+        self._log.discard()
+        self._state = None

@@ -41,6 +41,9 @@ class Fence(NamedTuple):
     high: complex
     speed: float
 
+    def holds(self, x: float, y: float) -> bool:
+        return self.low.real <= x <= self.high.real and self.low.imag <= y <= self.high.imag
+
 
 class Supervisor:
     def __init__(self, drive: Drive, camera: Link | None, origin: complex, fence: Fence) -> None:
@@ -118,8 +121,13 @@ class Supervisor:
                 self._halt(fault)
 
     def wait_until_stopped(self) -> None:
-        while time.monotonic() < self._stop_until and self._thread.is_alive():
-            time.sleep(SEND_PERIOD)
+        self.wait_while(lambda: time.monotonic() < self._stop_until and self._thread.is_alive())
+
+    def wait_while(self, busy: Callable[[], bool]) -> None:
+        """A signal's handler may have interrupted a call that holds the lock. A condition's wait lets go of it."""
+        while busy():
+            with self._lock:
+                threading.Condition(self._lock).wait(POLL_PERIOD)
 
     def close(self) -> None:
         self.halt()
@@ -170,14 +178,13 @@ class Supervisor:
                         self._tracker.take(pose, time.monotonic())
 
     def _check(self, setpoint: Setpoint, now: float) -> None:
-        heard, pose, (low, high, _) = self.drive.last_heard, self._estimator.pose, self.fence
-        limit = self.drive.silence_limit
+        heard, limit, pose = self.drive.last_heard, self.drive.silence_limit, self._estimator.pose
         if heard is not None and now - max(heard, self._armed_at) > limit:
             self._halt(f"the link was lost: the robot has been silent for {limit:g} s")
         elif now - max(pose.time, self._armed_at) > STALE_POSE + self.command_delay:
             silent = heard is not None and now - heard > STALE_POSE / 2
             self._halt("the link was lost: " * silent + f"the pose is stale: the last is {now - pose.time:.2f} s old")
-        elif not (low.real <= pose.x <= high.real and low.imag <= pose.y <= high.imag):
+        elif not self.fence.holds(pose.x, pose.y):
             self._halt(f"the robot left the arena, at ({pose.x:.2f}, {pose.y:.2f})")
         elif now - max(self._followed_at, self._armed_at) > STUCK_TIME:
             self._halt("the pose does not follow the commands: the robot is blocked, or its pose is frozen")
@@ -196,6 +203,9 @@ class Supervisor:
             turn = clamp(HEADING_GAIN * turn_between(self._estimator.heading, self._heading), FASTEST_CORRECTION)
         body = velocity * cmath.rect(1, -self._estimator.heading)
         self.drive.send(body.real, body.imag, turn)
+        if not self.armed:  # a signal's handler halted the robot in mid-call, so this command came after its stops
+            self._halt(self.fault)
+            return
         self._estimator.command(velocity, now + self.command_delay)
         self._next_send = now + SEND_PERIOD
         if abs(velocity) < STUCK_SPEED or abs(self._estimator.at(now)[1]) > abs(velocity) / 4:
