@@ -1,0 +1,177 @@
+"""The README and docs/, as a reader would use them. test_compare.py and test_training.py run the examples."""
+
+import cmath
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+import typer
+import yaml
+
+from brsca_gym import load_scenario, run_episode
+from brsca_hardware import HardwareEnv
+from brsca_lab import _commands
+from brsca_policies import BRSCAPolicy
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+PRINTS = {"README.md": "arrived", "architecture.md": "arrived", "planning.md": "solved", "algorithm.md": "True"}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def prose(page):
+    return FENCE.sub("", text(page))
+
+
+def blocks(page, *languages):
+    return [code for language, code in FENCE.findall(text(page)) if language in languages]
+
+
+def run_python(page):
+    """A page's blocks run in order, as one script."""
+    script = Path("page.py").absolute()
+    script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    return runpy.run_path(str(script), run_name="__main__")
+
+
+@pytest.fixture(autouse=True)
+def readers_folder(tmp_path, monkeypatch):
+    """Holds the files that the pages take the reader to have."""
+    monkeypatch.chdir(tmp_path)
+    Path("points.csv").write_text(next(code for code in blocks("outlines.md", "") if code.startswith("id,x,y")))
+    Path("lab.pgm").write_bytes(b"P5 10 5 255\n" + b"\xff" * 50)
+    lab = {"image": "lab.pgm", "resolution": 1, "origin": [0, 0, 0], "negate": 0}
+    Path("lab.yaml").write_text(yaml.safe_dump(lab | {"free_thresh": 0.19, "occupied_thresh": 0.65}))
+
+
+def save_model():
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from brsca_policies import make_sb3_env
+
+    envs = VecNormalize(make_sb3_env("random", 1))
+    sb3.PPO("MlpPolicy", envs, device="cpu").save("model.zip")
+    envs.save("normalize.pkl")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_blocks_run(page, capsys):
+    if page == "training.md":
+        save_model()
+    run_python(page)
+    assert capsys.readouterr().out.startswith(PRINTS.get(page, ""))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "yaml")])
+def test_yaml_blocks_load(page):
+    for code in blocks(page, "yaml"):
+        Path("scenario.yaml").write_text(code if "start:" in code else f"start: [3, 3]\ngoal: [0, 0]\n{code}")
+        scenario = load_scenario("scenario.yaml")
+        assert scenario.obstacles or scenario.map
+
+
+@contextmanager
+def text_robot(heading):
+    """An ideal base on loopback that speaks hardware.md's text. Yields its address and its true positions."""
+    path, done = [0j], threading.Event()
+
+    def serve():
+        velocity, host, before = 0j, None, time.monotonic()
+        while not done.wait(0.01):
+            now = time.monotonic()
+            path.append(path[-1] + cmath.rect(now - before, heading) * velocity)
+            before = now
+            with suppress(BlockingIOError):
+                while True:
+                    command, host = port.recvfrom(256)
+                    velocity = complex(*map(float, command.split()[:2]))
+            if host:
+                port.sendto(f"{path[-1].real} {path[-1].imag} {heading}".encode(), host)
+
+    with socket.socket(type=socket.SOCK_DGRAM) as port:
+        port.bind(("127.0.0.1", 0))
+        port.setblocking(False)
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            yield port.getsockname(), path
+        finally:
+            done.set()
+            thread.join()
+
+
+def test_the_robot_class_drives_a_robot_to_the_goal():
+    robot = run_python("hardware.md")["TextRobot"]
+    scenario = {"start": [0, 0], "goal": [0.3, 0.2], "cost": {"Q": [1, 1, 0.1, 0.1]}}
+    with text_robot(heading=1.0) as (address, path), HardwareEnv(scenario, robot=robot(*address)) as env:
+        episode = run_episode(env, BRSCAPolicy(env))
+    assert episode.status == "arrived", episode.reason
+    assert abs(path[-1] - (0.3 + 0.2j)) < 0.06
+
+
+@pytest.fixture(scope="module")
+def brsca():
+    app = typer.Typer()
+    for module in pkgutil.iter_modules(_commands.__path__):
+        app.add_typer(importlib.import_module(f"{_commands.__name__}.{module.name}").app)
+    return typer.main.get_command(app)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_and_their_options_exist(page, brsca):
+    lines = [line for code in blocks(page, "sh", "") for line in code.splitlines() if line.startswith("brsca ")]
+    for line in lines + re.findall(r"`(brsca [^`]+)`", prose(page)):
+        command, words = brsca, shlex.split(line, comments=True)[1:]
+        while hasattr(command, "commands") and words and words[0].islower() and not words[0].startswith("-"):
+            assert words[0] in command.commands, line
+            command = command.commands[words.pop(0)]
+        known = {"--help", *(name for parameter in command.params for name in parameter.opts)}
+        assert set(re.findall(r"--[a-z-]+", " ".join(words))) <= known, line
+
+
+def test_every_command_is_documented(brsca):
+    commands = brsca.commands
+    assert [name for name in [*commands, *commands["bench"].commands] if f"`{name}`" not in text("cli.md")] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_relative_links_resolve(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', prose(page)):
+        path, _, anchor = link.partition("#")
+        target = PAGES[page].parent / (path or page)
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", prose(target.name).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], link
+
+
+def test_the_readme_links_every_page():
+    assert [page for page in PAGES if page != "README.md" and f"(docs/{page})" not in text("README.md")] == []
+
+
+def test_the_architecture_names_real_files():
+    paths = re.findall(r"`(\w+/[\w/.]*)`", prose("architecture.md"))
+    assert paths
+    for path in paths:
+        assert any((ROOT / folder / path).exists() for folder in ("", "policies", "hardware", "scripts")), path
+
+
+@pytest.mark.parametrize(
+    "package", ["brsca_gym", "brsca_policies", "brsca_policies.solver", "brsca_hardware", "brsca_lab"]
+)
+def test_the_api_table_is_the_public_api(package):
+    (row,) = re.findall(rf"^\| `{package}` \| (\[.*)", text("architecture.md"), re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", row)) == sorted(importlib.import_module(package).__all__)
