@@ -193,3 +193,29 @@ def test_help_loads_nothing_slow():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(command in done.stdout for command in ("plan", "run", "replay", "bench"))
+
+
+@pytest.mark.parametrize(
+    ("method", "told"),
+    [
+        ("def predict(self, *_, **__): return 1 / 0", "at line 2 with ZeroDivisionError"),
+        ("def predict(self, *_, **__): return [float('nan'), 0], None", "should be finite"),
+        ("def predict(self, observation): return [0, 0]", "unexpected keyword argument 'state'"),
+    ],
+)
+def test_a_controller_that_fails_in_mid_episode_is_bad_input(brsca, method, told):
+    Path("mine.py").write_text(f"class Mine:\n    {method}\n")
+    status, _, errors = brsca("run room.json --policy mine.py:Mine")
+    assert (status, len(errors), told in errors[0]) == (2, 2, True)
+
+
+def test_replay_tells_of_a_plan_without_a_trajectory(brsca):
+    write("none.json", RECORD | {"status": "infeasible", "states": [], "inputs": [], "cost": None})
+    assert brsca("replay none.json") == (1, "none.json: infeasible, with no trajectory to show\n", [])
+
+
+@pytest.mark.parametrize("hardware", [3, {"timing": {"jitter_max": 1}}, {"timing": "good"}])
+def test_replay_passes_over_timing_that_it_cannot_read(brsca, hardware):
+    write("odd.json", RECORD | {"details": {"hardware": hardware}})
+    status, out, errors = brsca("replay odd.json")
+    assert (status, "on a robot" in out, errors) == (0, False, [])

@@ -1,8 +1,10 @@
 """From what the user typed to scenarios and policies."""
 
 import math
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from brsca_gym import ScenarioError, load_scenario
@@ -39,6 +41,21 @@ def policy_errors() -> Iterator[None]:
         yield
     except (ValueError, FactoryError) as error:
         raise BadInput(f"--policy: {error}") from error
+
+
+@contextmanager
+def script_errors(policy: str) -> Iterator[None]:
+    """What the user's `FILE.py:NAME` raises or answers amiss in mid-episode is theirs to mend."""
+    try:
+        yield
+    except Exception as error:
+        script = Path(policy.rpartition(":")[0]).expanduser().resolve()
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) == script]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise BadInput(
+            f"--policy {policy}: failed{where} with {type(error).__name__}: {error}\n"
+            "Its predict(observation, state, episode_start, deterministic) must return (action, state)."
+        ) from error
 
 
 def resolve_policy(name: str, **options: Any) -> "Contender":

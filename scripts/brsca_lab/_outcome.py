@@ -1,6 +1,7 @@
 """What the commands say about a plan or an episode."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -44,8 +45,10 @@ def announce(source: str, outcome: Outcome) -> str:
     for what, events in (("the world changed", history.world_changes), ("the robot was pushed", history.pushes)):
         if events:
             say(f"{what} at step {events[0].step}" + f", and {len(events) - 1} more time(s)" * (len(events) > 1))
-    if timing := getattr(outcome, "details", {}).get("hardware", {}).get("timing"):
-        jitter = f"{1000 * timing['jitter_median']:.2f} ms at the median and {1000 * timing['jitter_max']:.2f} at worst"
+    with suppress(KeyError, TypeError):  # a simulation has no timing, and a file's details may hold anything
+        timing = getattr(outcome, "details", {})["hardware"]["timing"]
+        median, worst = (timing[name] / 1e-3 for name in ("jitter_median", "jitter_max"))
+        jitter = f"{median:.2f} ms at the median and {worst:.2f} at worst"
         say(f"on a robot: {timing['missed_deadlines']} deadlines missed; jitter {jitter}")
     return headline
 

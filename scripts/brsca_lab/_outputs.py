@@ -29,7 +29,7 @@ def check_outputs(source: str | Path, scenario: Scenario | None = None, **output
         if (other := taken.setdefault(os.path.realpath(path), option)) != option:
             raise BadInput(f"{option} {path}: that would overwrite {other}; choose another name.")
     for option, path in wanted.items():
-        with _write_errors(path):
+        with write_errors(path):
             if path.is_dir():
                 raise BadInput(f"{option} {path}: that is a folder; name a file in it.")
             if path.is_file() or not path.exists():  # a device or a pipe is written directly
@@ -41,7 +41,7 @@ def check_outputs(source: str | Path, scenario: Scenario | None = None, **output
 def save(path: Path | None, write: Callable[[Path], object]) -> None:
     """Write an output, if it was asked for, and say so."""
     if path is not None:
-        with _write_errors(path):
+        with write_errors(path):
             write(path)
         say(f"saved {path}")
 
@@ -61,7 +61,7 @@ def save_plot(path: Path | None, outcome: Outcome, title: str, under: tuple[str,
 
 
 @contextmanager
-def _write_errors(path: Path) -> Iterator[None]:
+def write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from brsca_lab._commands.drive import (
+from brsca_lab._console import DONE, FELL_SHORT, BadInput, say
+from brsca_lab._options import (
     DelayOption,
     GoalOption,
     MarginOption,
@@ -19,7 +20,6 @@ from brsca_lab._commands.drive import (
     StartOption,
     TimeBudgetOption,
 )
-from brsca_lab._console import DONE, FELL_SHORT, BadInput, say
 
 app = typer.Typer()
 

@@ -1,7 +1,6 @@
 """`brsca plan`, `run` and `replay`."""
 
 from contextlib import closing, nullcontext
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,56 +20,25 @@ from brsca_lab._console import (
     link_errors,
     say,
 )
+from brsca_lab._options import (
+    DelayOption,
+    GoalOption,
+    MarginOption,
+    Method,
+    MethodOption,
+    ObservationNoiseOption,
+    ObstacleMotion,
+    ObstacleMotionOption,
+    ProcessNoiseOption,
+    QueryOption,
+    RadiusOption,
+    ResolutionOption,
+    Solver,
+    StartOption,
+    TimeBudgetOption,
+)
 
 app = typer.Typer()
-
-_LARGEST_AMOUNT = 1e6
-
-StartOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Start here, at rest.")]
-GoalOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Go here.")]
-RadiusOption = Annotated[float | None, typer.Option(metavar="M", help="The robot's radius.")]
-ResolutionOption = Annotated[float | None, typer.Option(metavar="M", help="The side of a MovingAI map's cell.")]
-QueryOption = Annotated[int | None, typer.Option(metavar="N", help="Which query of a .scen file, counted from 0.")]
-
-
-class Solver(StrEnum):
-    INTERIOR_POINT = "interior-point"
-    DUAL_ASCENT = "dual-ascent"
-
-
-class Method(StrEnum):
-    BRSCA = "brsca"
-    UNGUIDED = "unguided"
-
-
-class ObstacleMotion(StrEnum):
-    KNOWN = "known"
-    PREDICTED = "predicted"
-
-
-def _amount(value: float | None) -> float | None:
-    if value is not None and not 0 <= value <= _LARGEST_AMOUNT:
-        raise typer.BadParameter(f"got {value:g}; give a number from 0 to {_LARGEST_AMOUNT:g}.")
-    return value
-
-
-MethodOption = Annotated[Method, typer.Option(help="Start from global routes, or from none, as the paper does.")]
-MarginOption = Annotated[
-    float | None, typer.Option(metavar="M", callback=_amount, help="Clearance to keep beyond the robot's radius.")
-]
-TimeBudgetOption = Annotated[
-    float | None, typer.Option(metavar="S", callback=_amount, help="Take the best safe plan found in this time.")
-]
-ObstacleMotionOption = Annotated[
-    ObstacleMotion, typer.Option(help="Whether the policy knows how obstacles will move, or extrapolates.")
-]
-ProcessNoiseOption = Annotated[
-    float, typer.Option(metavar="STD", callback=_amount, help="Noise added to each step's input, in its units.")
-]
-ObservationNoiseOption = Annotated[
-    str, typer.Option(metavar="STD[,STD]", help="Noise on the observed position (m) and velocity (m/s).")
-]
-DelayOption = Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")]
 
 
 @app.command()
@@ -154,7 +122,13 @@ def run(
 
     from brsca_gym._runner import run_episode
     from brsca_lab._compare.episode import seeded
-    from brsca_lab._inputs import policy_errors, resolve_observation_noise, resolve_policy, resolve_scenario
+    from brsca_lab._inputs import (
+        policy_errors,
+        resolve_observation_noise,
+        resolve_policy,
+        resolve_scenario,
+        script_errors,
+    )
     from brsca_lab._outcome import announce, last_words
     from brsca_lab._outputs import check_outputs, save, save_plot
 
@@ -200,7 +174,7 @@ def run(
         with policy_errors():
             driver = contender.make(env)
         env.action_space.seed(seed)
-        with seeded(seed):
+        with seeded(seed), script_errors(policy) if contender.from_script else nullcontext():
             episode = run_episode(env, driver, seed=seed)
     episode = replace(episode, details={**episode.details, "policy": {"name": policy, **options}})
     if episode.status != "arrived":
@@ -237,6 +211,9 @@ def replay(
         result, under = load_result(file), over and load_result(over)
     if over and not plot:
         raise BadInput("--over draws into the figure; give --plot too.")
+    if not len(result.states):
+        say(f"{file}: {result.status}, with no trajectory to show" + f"\n{result.reason}" * bool(result.reason))
+        return FELL_SHORT
     check_outputs(file, plot=plot, video=video)
 
     headline = announce(str(file), result)

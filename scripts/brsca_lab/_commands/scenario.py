@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from brsca_lab._commands.drive import GoalOption, QueryOption, RadiusOption, ResolutionOption, StartOption
 from brsca_lab._console import DONE, FELL_SHORT, BadInput, PlotOption, ScenarioArgument, SeedOption, say
+from brsca_lab._options import GoalOption, QueryOption, RadiusOption, ResolutionOption, StartOption
 
 app = typer.Typer()
 

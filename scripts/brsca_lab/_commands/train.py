@@ -48,7 +48,7 @@ def train(
     except ImportError as error:
         raise BadInput(f"training needs the `rl` extra ({error}); in the checkout, run: pip install '.[rl]'") from error
     from brsca_lab._inputs import resolve_scenario
-    from brsca_lab._outputs import _write_errors, check_outputs
+    from brsca_lab._outputs import check_outputs, write_errors
 
     folder, steps = (out or Path("out", algorithm.value)).expanduser(), steps or DEFAULT_STEPS[algorithm.value]
     resolve_scenario(scenario, seed)
@@ -61,7 +61,7 @@ def train(
     words += ["--filter"] * filtered
     job = Job(algorithm.value, scenario, steps, seed, filtered, shlex.join(words + ["--resume"] * resume))
     run = Run(job, folder, resume)
-    with _write_errors(folder):
+    with write_errors(folder):
         _learn(run, steps)
     say(f"best in validation: {run.best}\nsaved {folder / AGENT}, with curves and checkpoints beside it")
     if run.steps < steps:

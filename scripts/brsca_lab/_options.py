@@ -1,0 +1,54 @@
+"""The options by which commands choose a task, a method and the conditions of a run."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+_LARGEST_AMOUNT = 1e6
+
+StartOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Start here, at rest.")]
+GoalOption = Annotated[str | None, typer.Option(metavar="X,Y", help="Go here.")]
+RadiusOption = Annotated[float | None, typer.Option(metavar="M", help="The robot's radius.")]
+ResolutionOption = Annotated[float | None, typer.Option(metavar="M", help="The side of a MovingAI map's cell.")]
+QueryOption = Annotated[int | None, typer.Option(metavar="N", help="Which query of a .scen file, counted from 0.")]
+
+
+class Solver(StrEnum):
+    INTERIOR_POINT = "interior-point"
+    DUAL_ASCENT = "dual-ascent"
+
+
+class Method(StrEnum):
+    BRSCA = "brsca"
+    UNGUIDED = "unguided"
+
+
+class ObstacleMotion(StrEnum):
+    KNOWN = "known"
+    PREDICTED = "predicted"
+
+
+def _amount(value: float | None) -> float | None:
+    if value is not None and not 0 <= value <= _LARGEST_AMOUNT:
+        raise typer.BadParameter(f"got {value:g}; give a number from 0 to {_LARGEST_AMOUNT:g}.")
+    return value
+
+
+MethodOption = Annotated[Method, typer.Option(help="Start from global routes, or from none, as the paper does.")]
+MarginOption = Annotated[
+    float | None, typer.Option(metavar="M", callback=_amount, help="Clearance to keep beyond the robot's radius.")
+]
+TimeBudgetOption = Annotated[
+    float | None, typer.Option(metavar="S", callback=_amount, help="Take the best safe plan found in this time.")
+]
+ObstacleMotionOption = Annotated[
+    ObstacleMotion, typer.Option(help="Whether the policy knows how obstacles will move, or extrapolates.")
+]
+ProcessNoiseOption = Annotated[
+    float, typer.Option(metavar="STD", callback=_amount, help="Noise added to each step's input, in its units.")
+]
+ObservationNoiseOption = Annotated[
+    str, typer.Option(metavar="STD[,STD]", help="Noise on the observed position (m) and velocity (m/s).")
+]
+DelayOption = Annotated[int, typer.Option(min=0, metavar="STEPS", help="Steps before an action takes effect.")]
