@@ -2,10 +2,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from brsca_gym import load_scenario
+from brsca_gym import load_scenario, run_episode
+from brsca_policies import load_policy
 from brsca_policies._scene import Scene
-from brsca_policies.baselines import planners
 from brsca_policies.baselines._registry import PLANNERS
+from brsca_policies.baselines.planners._follower import prepare
 from brsca_policies.baselines.planners._search import a_star
 from brsca_policies.baselines.planners._space import FreeSpace
 from judge import judge
@@ -32,7 +33,7 @@ def name(request):
 @pytest.mark.parametrize("model", ["double_integrator", "single_integrator"])
 def test_the_tracked_trajectory_is_safe_and_arrives(name, model, capfd):
     world = DISC | {"robot": DISC["robot"] | {"model": model}}
-    found = planners.prepare(name, world).solve()
+    found = prepare(name, world).solve()
     ruling = judge(
         load_scenario(world).model_dump(mode="json", by_alias=True, exclude_none=True),
         found.states,
@@ -46,7 +47,7 @@ def test_the_tracked_trajectory_is_safe_and_arrives(name, model, capfd):
 
 
 def test_a_seed_fixes_the_trajectory(name):
-    first, other, again = (planners.prepare(name, DISC, seed=seed).solve().states for seed in (0, 1, 0))
+    first, other, again = (prepare(name, DISC, seed=seed).solve().states for seed in (0, 1, 0))
     assert np.array_equal(first, again)
     assert np.array_equal(first, other) == ("a-star" in name)
 
@@ -54,7 +55,7 @@ def test_a_seed_fixes_the_trajectory(name):
 def test_without_a_route_it_says_so_and_stays(name, monkeypatch):
     if "a-star" not in name:
         monkeypatch.setattr("brsca_policies.baselines.planners._ompl._ROUNDS", 1)
-    found = planners.prepare(name, DISC | {"obstacles": [WALL], "start": [3.5, 0], "robot": {"radius": 0.45}}).solve()
+    found = prepare(name, DISC | {"obstacles": [WALL], "start": [3.5, 0], "robot": {"radius": 0.45}}).solve()
     assert not found.converged
     assert np.allclose(found.states, [3.5, 0, 0, 0])
 
@@ -67,7 +68,7 @@ def test_a_star_comes_near_the_shortest_way_round_a_disc():
 
 def test_the_policy_arrives_in_each_episode(name):
     env = gym.make("brsca_gym:BRSCA-v0", scenario=DISC)
-    policy = planners.policy(name, env)
+    policy = load_policy(name, env)
     for seed in range(2):
         (observation, info), over = env.reset(seed=seed), False
         while not over:
@@ -79,6 +80,13 @@ def test_the_policy_arrives_in_each_episode(name):
 
 def test_bad_arguments_are_named():
     with pytest.raises(ValueError, match="no planner 'rrt'"):
-        planners.prepare("rrt", DISC)
+        prepare("rrt", DISC)
     with pytest.raises(ValueError, match="margin is -1"):
-        planners.prepare("a-star", DISC, margin=-1)
+        prepare("a-star", DISC, margin=-1)
+
+
+def test_a_sampling_planner_draws_from_the_episode_s_seed():
+    pytest.importorskip("ompl")
+    env = gym.make("brsca_gym:BRSCA-v0", scenario=DISC | {"max_steps": 20})
+    first, other, again = (run_episode(env, load_policy("rrt-star", env), seed=seed).states for seed in (0, 1, 0))
+    assert (np.array_equal(first, again), np.array_equal(first, other)) == (True, False)

@@ -12,8 +12,9 @@ Whatever depends on the start or the time is a bound or a parameter, so one prog
 import casadi
 import numpy as np
 
+from brsca_gym._scene import moves
 from brsca_policies.baselines._solution import Guess
-from brsca_policies.baselines._task import Task, moves
+from brsca_policies.baselines._task import Task
 
 FEASIBLE = 1e-4
 _SLACK_PRICE = 1e3

@@ -6,11 +6,11 @@ import numpy as np
 
 from brsca_gym._observation import read_state
 from brsca_gym._scenario import Scenario
-from brsca_policies._attachment import Attachment
+from brsca_gym._scene import moves
 from brsca_policies.baselines._peer import Peer
 from brsca_policies.baselines._registry import prepare
+from brsca_policies.baselines._row_policy import RowPolicy
 from brsca_policies.baselines._solution import Solution
-from brsca_policies.baselines._task import moves
 
 
 class Driver:
@@ -40,8 +40,10 @@ class Driver:
         return -state[2:] / peer.task.scenario.robot.dt if peer.task.inertial else np.zeros(2)
 
 
-class SolverPolicy:
+class SolverPolicy(RowPolicy):
     """The options are `BRSCAPolicy`'s. The solver keeps `margin` on top of the one that it needs between samples."""
+
+    sees = "the whole map, its state and the schedule of bounds"
 
     def __init__(
         self,
@@ -52,7 +54,8 @@ class SolverPolicy:
         time_budget: float | None = None,
         obstacle_motion: str = "known",
     ) -> None:
-        self._name, self._env, self._foresight = name, Attachment(env), obstacle_motion == "known"
+        super().__init__(env)
+        self._name, self._foresight = name, obstacle_motion == "known"
         self._margin = max(self._env.read("suggested_margin")) if margin is None else margin
         self._time_limit = self._env.read("suggested_time_budget")[0] if time_budget is None else time_budget
         self._world_ids = self._env.read("world_id")
@@ -61,14 +64,6 @@ class SolverPolicy:
     @property
     def reason(self) -> str:
         return f"{self._name} did not converge" if self.drivers[0].failures else ""
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[np.ndarray, Any]:
-        observations = self._env.raw(np.asarray(observation))
-        rows = enumerate(zip(np.atleast_2d(observations), self._env.read("world_id"), strict=True))
-        actions = np.array([self._act(row, *seen) for row, seen in rows], np.float32)
-        return actions.reshape(*observations.shape[:-1], 2), state
 
     def _act(self, row: int, observation: np.ndarray, world_id: int) -> np.ndarray:
         if world_id != self._world_ids[row]:

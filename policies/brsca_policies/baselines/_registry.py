@@ -43,7 +43,7 @@ def prepare(
     if name in PLANNERS:
         if guess is not None:
             raise ValueError(f"{name} takes no guess. Leave it out, or choose one of: {', '.join(SOLVERS)}.")
-        return _load(name, "planners").prepare(name, scenario, seed=seed, margin=margin, **options)
+        return _load(name, "planners._follower").prepare(name, scenario, seed=seed, margin=margin, **options)
     module, solver = _SOLVER_CLASSES[name]
     options = {"between_samples": margin is None} | options
     return getattr(_load(name, module), solver)(scenario, name, guess=guess, margin=margin or 0.0, **options)
@@ -64,7 +64,7 @@ def plan_with(name: str, scenario: Scenario, *, margin: float = 0.0, time_budget
 def policy_with(name: str, env: Any, **options: Any) -> Any:
     """A baseline as a policy. `options` are `BRSCAPolicy`'s, of which a solver heeds those that apply to it."""
     if name in PLANNERS:
-        return _load(name, "planners").policy(name, env)
+        return _load(name, "planners._follower").PlannerPolicy(name, env)
     _load(name, _SOLVER_CLASSES[name][0])
     heeded = {key: options[key] for key in options.keys() & {"margin", "time_budget", "obstacle_motion"}}
     return _load(name, "_receding").SolverPolicy(name, env, **heeded)

@@ -7,6 +7,7 @@ import shapely
 
 from brsca_gym._limits import corners
 from brsca_gym._scenario import Scenario
+from brsca_gym._scene import moves
 from brsca_gym._shapes import Circle, Ellipse, Obstacle, displacement, outline
 from brsca_policies.baselines._barriers import barriers
 from brsca_policies.baselines._solution import Guess
@@ -128,10 +129,6 @@ class Task:
             return math.inf
         ends = shapely.MultiPoint([self.scenario.start[:2], self.scenario.goal])
         return max(shapely.Polygon(outline(obstacle)).distance(ends) - self.scenario.robot.radius - _SPARE, 0.0)
-
-
-def moves(obstacle: Obstacle) -> bool:
-    return obstacle.velocity is not None or obstacle.track is not None
 
 
 def _box(points: np.ndarray) -> np.ndarray:

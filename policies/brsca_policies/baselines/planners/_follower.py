@@ -5,14 +5,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from brsca_gym._loading import ScenarioSource, load_scenario
 from brsca_gym._observation import read_state
 from brsca_gym._scenario import Scenario
-from brsca_policies._attachment import Attachment
 from brsca_policies._robot import STAGE, trajectory_cost
 from brsca_policies._scene import Scene
+from brsca_policies.baselines._row_policy import RowPolicy
 from brsca_policies.baselines._solution import Solution
 from brsca_policies.baselines.planners._search import a_star, hybrid_a_star
 from brsca_policies.baselines.planners._space import FreeSpace, Route
@@ -57,21 +58,14 @@ class Follower:
         return Solution(found, *scene.as_arrays(stages), cost, solve_time)
 
 
-class PlannerPolicy:
+class PlannerPolicy(RowPolicy):
     sees = "its state, and the whole map of what stands still; it plans once, and again if the world changes"
 
     def __init__(self, name: str, env: Any) -> None:
-        self._planner, self._env = _planner(name), Attachment(env)
+        super().__init__(env)
+        self._planner, self._single = _planner(name), isinstance(env, gym.Env)
         self._tuning = TUNED._replace(margin=TUNED.margin + max(self._env.read("suggested_margin")))
         self._rows: dict[int, tuple[int, int, Scenario, Tracker]] = {}  # the world's id and the last step come first
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[np.ndarray, Any]:
-        observations = self._env.raw(np.asarray(observation))
-        rows = enumerate(zip(np.atleast_2d(observations), self._env.read("world_id"), strict=True))
-        actions = np.array([self._act(row, *seen) for row, seen in rows], np.float32)
-        return actions[0] if observations.ndim == 1 else actions, state
 
     def _act(self, row: int, observation: np.ndarray, world_id: int) -> tuple[float, float]:
         known_id, last_step, scenario, tracker = self._rows.get(row, (None, 0, None, None))
@@ -79,7 +73,9 @@ class PlannerPolicy:
             scenario, tracker = self._env.scenario(row), None
         vector, step = read_state(observation, scenario)
         if tracker is None or step == 0 or step < last_step:
-            tracker = Follower(self._planner, scenario, 0, self._tuning).tracker(vector, step)[0]
+            # The episode's seed, or a comparison would draw the same random tree in every episode.
+            seed = self._env.read("np_random_seed")[0] if self._single else row
+            tracker = Follower(self._planner, scenario, seed, self._tuning).tracker(vector, step)[0]
         self._rows[row] = world_id, step, scenario, tracker
         u, scale = tracker.input(step, *_split(vector)), scenario._limits.scale
         return u.real / scale.real, u.imag / scale.imag
@@ -91,11 +87,6 @@ def prepare(name: str, scenario: ScenarioSource, *, seed: int = 0, margin: float
         raise ValueError(f"margin is {margin!r}. Give a distance of 0 m or more.")
     tuning = TUNED if margin is None else TUNED._replace(margin=float(margin))
     return Follower(_planner(name), load_scenario(scenario), seed, tuning)
-
-
-def policy(name: str, env: Any) -> PlannerPolicy:
-    """The planner and its controller, with Stable-Baselines3's `predict`."""
-    return PlannerPolicy(name, env)
 
 
 def _planner(name: str) -> Planner:
