@@ -1,5 +1,6 @@
 """The `brsca` command. It imports next to nothing until Ctrl-C is taken care of."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # Only the interpreter's shutdown is left, which would answer Ctrl-C with a traceback.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        # It would also spend a fifth of a short run on Numba's objects. One collection closes what a policy left open.
+        gc.collect()
+        gc.freeze()
     return status
 
 
