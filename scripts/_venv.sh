@@ -1,4 +1,4 @@
-# Sourced by demo and test, from the root of the checkout.
+# Sourced by the scripts beside it, from the root of the checkout.
 
 find_python() {
     for candidate in ${PYTHON:+"$PYTHON"} python3 python3.13 python3.12 python3.11 python; do

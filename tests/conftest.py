@@ -1,4 +1,17 @@
 import os
 
+import pytest
+
 # Tests never open a window on the desktop of whoever runs them.
 os.environ["SDL_VIDEODRIVER"] = "dummy"
+
+REAL_TIME = {"bench", "firmware", "hardware_emulated", "hardware_env", "robomaster", "robot_sim", "ssl_simulation"}
+MANY_PROCESSES = {"bench_arrival", "bench_paper", "compare_spread"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes both kinds in turn, so a robot on the wall clock never has more than one busy neighbour."""
+    for item in items:
+        if item.path.stem.removeprefix("test_") in REAL_TIME | MANY_PROCESSES:
+            item.add_marker(pytest.mark.xdist_group("in_turn"))
