@@ -5,7 +5,16 @@ import pytest
 # Tests never open a window on the desktop of whoever runs them.
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 
-REAL_TIME = {"bench", "firmware", "hardware_emulated", "hardware_env", "robomaster", "robot_sim", "ssl_simulation"}
+REAL_TIME = {
+    "bench",
+    "docs",
+    "firmware",
+    "hardware_emulated",
+    "hardware_env",
+    "robomaster",
+    "robot_sim",
+    "ssl_simulation",
+}
 MANY_PROCESSES = {"bench_arrival", "bench_paper", "compare_spread"}
 
 
