@@ -53,7 +53,7 @@ class Film:
         durations = [*np.maximum(np.diff(times), 20).tolist(), _FINAL_PAUSE]
         first, *rest = self._frames.values()
         with atomic_write(path) as gif:
-            first.save(gif, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=False)
+            first.save(gif, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
 
     def close(self) -> None:
         if self._window is not None:

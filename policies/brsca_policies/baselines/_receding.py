@@ -26,7 +26,10 @@ class Driver:
         peer, self.step = self.peer, step
         if step >= self._next_try:
             if self._good is None or step - self._good_step >= len(self._good.inputs):
-                solution = peer.solve_from(state, step, peer.task.unconstrained(state, step), warm=False)
+                states, inputs = peer.task.unconstrained(state, step)
+                if self.failures % 2:  # that guess runs through obstacles, and standing still does not
+                    states[:], inputs[:] = state, 0.0
+                solution = peer.solve_from(state, step, (states, inputs), warm=False)
             else:
                 solution = peer.resolve(state, step, self._good, step - self._good_step)
             self.solve_times.append(solution.solve_time)

@@ -70,6 +70,7 @@ def plan(
     import brsca_policies
 
     method = resolve_method(method, list(Method))
+    brsca_policies.plan("paper-5")  # loads the compiled code, which would otherwise be most of the time reported
     try:
         result = brsca_policies.plan(
             scenario, method=method, solver=solver.value, margin=margin or 0.0, time_budget=time_budget
