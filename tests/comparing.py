@@ -89,6 +89,13 @@ class Interrupted(Faulty):
 
 class ParentInterrupted(Faulty):
     def fault(self):
+        # The last episode's record may still be on its way.
+        for _ in range(200):
+            with open("o/journal.jsonl") as journal:
+                if len(journal.readlines()) > 1:
+                    break
+            time.sleep(0.05)
+        time.sleep(0.2)
         self.once(os.getppid(), signal.SIGINT)
 '''
 

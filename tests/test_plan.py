@@ -86,7 +86,7 @@ def test_a_saved_plan_reads_back(tmp_path):
     np.testing.assert_array_equal(stored.states, result.states)
 
 
-@pytest.mark.parametrize("setting", [{"method": "sca"}, {"solver": "newton"}, {"margin": -1}, {"time_budget": "1s"}])
+@pytest.mark.parametrize("setting", [{"method": "magic"}, {"solver": "newton"}, {"margin": -1}, {"time_budget": "1s"}])
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         plan("paper-5", **setting)

@@ -154,7 +154,7 @@ def test_bad_input_is_named_in_one_line(changes, message):
         ("a.yaml", b"start: [1, 2]\ngoal: [0, .nan]", "goal"),
         ("a.yaml", b"start: [1, 2\ngoal: 3", "line 2: is not valid YAML"),
         ("a.yaml", b"", "holds no keys"),
-        ("a.yaml", b"\x89PNG", "is an image"),
+        ("a.yaml", b"\x89PNG\r\n\x1a\n", "is an image"),
         ("a.json", b'{"start":\n}', "line 2: is not valid JSON"),
         ("a.json", None, "cannot be read"),
     ],

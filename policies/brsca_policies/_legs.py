@@ -6,6 +6,7 @@ way is taken in legs that track the shortest route, since the scenario's cost al
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -84,8 +85,12 @@ def next_leg(scene: Scene, pace: Pace, state: State, routes: list[Array]) -> tup
         guide, timing = timed(scene, pace, state, routes[0], steps)
         return tracking_leg(scene, state, guide, timing.distance), [(0.0, guide)]
     steps = min(max(horizon, round(1.25 * timing.arrival) + 10), longest)
-    guides = [(guide[: steps + 1], timing), *(timed(scene, pace, state, route, steps) for route in routes[1:])]
-    ranked = sorted(((timing.cost, guide) for guide, timing in guides), key=lambda pair: pair[0])
+    ranked = [(timing.cost, guide[: steps + 1])]
+    vertices = np.empty(max(map(len, routes)), VERTEX)
+    for route, guide in zip(routes[1:], np.empty((len(routes) - 1, steps + 1), STAGE), strict=True):
+        *_, cost = time_route(scene.robot, scene.limits, pace, state, scene.Q, route, vertices, guide)
+        ranked.append((cost, guide))
+    ranked.sort(key=itemgetter(0))
     leg, tolerance = paper_leg(scene, state, target, steps), scene.scenario.goal_tolerance
     leg.setting = leg.setting._replace(target_size=0.6 * pace.near)
     end_at_rest(leg, 0.6 * tolerance.speed)

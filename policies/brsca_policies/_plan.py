@@ -113,10 +113,8 @@ def plan(
     `solver` is "interior-point", "dual-ascent", or one of them from `brsca_policies.solver` with settings. `margin` (m)
     is clearance to keep beyond the robot's radius. After `time_budget` (s) the best safe plan so far is returned.
     """
-    options, scenario = (
-        Options("brsca" if method in NAMES else method, solver, margin, time_budget),
-        load_scenario(scenario),
-    )
+    options = Options("brsca" if method in NAMES else method, solver, margin, time_budget)
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     if method in NAMES:
         return plan_with(method, scenario, margin=margin, time_budget=time_budget)
     if time_budget is not None:

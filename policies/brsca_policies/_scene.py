@@ -43,7 +43,7 @@ class Scene:
         self.world, self.limits, self.goal = scenario._world, scenario._limits, complex(*scenario.goal)
         self.robot = Robot(len(model.A) == 4, float(robot.dt), float(robot.radius), float(robot.max_speed or math.inf))
         self.has_movers = len(self.world.bodies) > 1
-        self.still_world = self.world._replace(bodies=self.world.bodies[:1])
+        self.still_world = self.world._replace(bodies=self.world.bodies[:1]) if self.has_movers else self.world
         self.lookahead = max(scenario.horizon // 2, MIN_LOOKAHEAD) if self.has_movers else 1
         self.most_faces = max(self.limits.phases["face_count"].tolist())
         dt = self.robot.dt

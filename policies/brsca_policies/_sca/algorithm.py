@@ -30,7 +30,8 @@ class Draft:
 
     def __init__(self, scene: Scene, problem: Problem, setting: Setting, solver: Solver, *, guided: bool) -> None:
         self.scene, self.solver, self.guided = scene, solver, guided
-        self.problem = problem._replace(path=np.zeros(len(problem.path), problem.path.dtype))
+        self._stages = np.zeros(len(problem.path), STAGE)  # the solver's path, as the robot's kernels see it
+        self.problem = problem._replace(path=self._stages.view(problem.path.dtype))
         self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.most_faces)
         self.origin = setting.origin
         self.iterations, self._penalty_rate = 0, setting.penalty
@@ -86,7 +87,7 @@ class Draft:
         """Drop the steps that have passed. What remains of an optimal plan is optimal."""
         setting, problem, sketch = self.sketch.setting[0], self.problem, self.sketch
         if (passed := state.step - setting["first_step"]) > 0:
-            setting["first_step"] = state.step
+            setting["first_step"], self._stages = state.step, self._stages[passed:]
             self.problem = problem._replace(
                 costs=problem.costs[passed:], path=problem.path[passed:], free_law=problem.free_law[passed:]
             )
@@ -123,7 +124,7 @@ class Draft:
         self._reference_moved, self._solves = True, 0
 
     def _guess(self, state: State, aim: Array) -> None:
-        path = self.problem.path.view(STAGE)
+        path = self._stages
         drive(self.scene.robot, self.scene.limits, state, aim, len(path), path)
         translate(path, -self.origin, path)
 
@@ -150,7 +151,7 @@ class Draft:
             self.finished |= self.gain < (HOPELESS_GAIN if penalty > cost else CONVERGED_GAIN)
         if merit < self.merit:
             self.merit, self.best = merit, np.empty(len(self.problem.path), STAGE)
-            translate(self.problem.path.view(STAGE), self.origin, self.best)
+            translate(self._stages, self.origin, self.best)
             self.intrusion = penalty / self._penalty_rate
 
     def _move_reference(self, *, unsafe: bool) -> None:
