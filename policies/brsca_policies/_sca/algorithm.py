@@ -16,13 +16,14 @@ from brsca_policies.solver._methods import Solver
 from brsca_policies.solver._problem import Problem
 from brsca_policies.solver._riccati import solve_free
 
-CONVERGED_GAIN = 3e-3  # gains are shares of the cost, and each is about a quarter of the one before
+CONVERGED_GAIN = 5e-3  # gains are shares of the cost, and each is about a quarter of the one before
 COLD_GAIN, WARM_GAIN = 0.03, 1e-3  # expected of a first and of a resumed iterate
 # The inner solver starts and stops at these multiples of the expected gain. A first iterate is only a reference.
-WARMTH, FIRST_ACCURACY, ACCURACY = 2.0, 0.3, 0.02
+WARMTH, FIRST_ACCURACY, ACCURACY = 3.0, 1.0, 0.02
 HOPELESS_GAIN = 0.05  # a draft that stays far from feasible is given up sooner
 MAX_SOLVES = 200
-NEARNESS = 0.75  # bounds enter when the path is within this share of them
+ROUGH_SOLVES = 5  # after these, an iterate must meet the bounds to become the reference, so that none can cycle
+NEARNESS = 0.45  # bounds enter when the path is within this share of them
 
 
 class Draft:
@@ -61,6 +62,9 @@ class Draft:
             self._weigh(cost, penalty or max(unsafe_steps - 1, 0) * cost)
             # 5. The solution is the next reference, and its unsafe steps recede to the latest earlier safe state.
             self._move_reference(unsafe=unsafe_steps > 0)
+        elif self.guided and not unsafe_steps and self._solves <= ROUGH_SOLVES:
+            # Only bounds have entered. The solution is no answer, but it is clear, and so a better reference.
+            self._move_reference(unsafe=False)
 
     def converge(self, max_solves: int, deadline: float) -> None:
         for _ in range(max_solves):
@@ -136,7 +140,8 @@ class Draft:
     def _solve(self) -> tuple[float, float]:
         count = write_rows(self.scene.limits, self.sketch, self.problem.rows)
         expected = min(max(self.gain, WARM_GAIN), COLD_GAIN)
-        accuracy = FIRST_ACCURACY if self.best is None else ACCURACY
+        fenced = np.count_nonzero(self.sketch.reference["fence_count"]) > 0  # if not, this problem is the true one
+        accuracy = FIRST_ACCURACY if self.best is None else ACCURACY * fenced
         outcome = self.solver._solve(self.problem, count, WARMTH * expected, accuracy * expected)
         keep_multipliers(self.problem.rows, count, self.sketch.multipliers)
         self.iterations += outcome.iterations

@@ -4,7 +4,7 @@ Which code runs is settled when compiling, by the fields of the system's record.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numba
@@ -40,8 +40,9 @@ def dense_system(A: Array, B: Array) -> Array:
     return system
 
 
+@lru_cache(16)
 def chain_system(a: float, b: float, c: float, d: float) -> Array:
-    """A = [[I, aI], [0, bI]] and B = [[cI], [dI]], in the plane."""
+    """A = [[I, aI], [0, bI]] and B = [[cI], [dI]], in the plane. Kernels work on a copy, so it can be shared."""
     system = np.zeros(1, _record_type(4, 2, True))
     system.view(float)[:4] = a, b, c, d
     return system

@@ -1,6 +1,7 @@
 """`brsca plan`, `run` and `replay`."""
 
 from contextlib import closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,13 +69,14 @@ def plan(
     check_outputs(source, scenario, out=out, plot=plot)
 
     import brsca_policies
+    from brsca_lab._timing import without_loading
 
     method = resolve_method(method, list(Method))
-    brsca_policies.plan("paper-5")  # loads the compiled code, which would otherwise be most of the time reported
+    options: dict[str, Any] = {"solver": solver.value, "margin": margin or 0.0, "time_budget": time_budget}
+    solve = partial(brsca_policies.plan, scenario, method=method, **options)
+    brsca_policies.plan("paper-5")  # loads most kernels, so that a long plan is seldom made twice
     try:
-        result = brsca_policies.plan(
-            scenario, method=method, solver=solver.value, margin=margin or 0.0, time_budget=time_budget
-        )
+        result = without_loading(solve) if method in list(Method) else solve()
     except ValueError as error:
         if method in list(Method):
             raise
