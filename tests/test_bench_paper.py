@@ -73,3 +73,13 @@ def test_ctrl_c_leaves_tables_runs_and_figures(tmp_path, monkeypatch, capsys):
     assert runs[0]["clear_between"] == runs[0]["reached"] == "True"
     assert "| rrt-star" in (tmp_path / "tables.md").read_text(encoding="utf-8")
     assert (tmp_path / "planners-5.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_solver_gets_the_least_margin_that_keeps_it_clear_between_samples():
+    pytest.importorskip("casadi")
+    job, scenario = paper.Job(paper.Method("fatrop", from_route=True), 5, 1, 30.0), paper_scene(5, 1)
+    bare, widest = (paper._attempt(job, scenario, margin).ruling for margin in (1e-3, None))
+    ruling = paper.run(job).ruling
+    assert (bare.clear_at_samples, bare.clear_between) == (True, False)
+    assert ruling.sound
+    assert bare.cost < ruling.cost < widest.cost

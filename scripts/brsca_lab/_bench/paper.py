@@ -15,10 +15,10 @@ from brsca_gym._scenario import Scenario
 from brsca_lab._bench.paper_judge import Ruling, judge
 from brsca_lab._bench.paper_scenes import COUNTS, paper_scene
 from brsca_lab._overview import shortest_route
-from brsca_policies._plan import plan
+from brsca_policies._plan import Plan, plan
 from brsca_policies._scene import Scene
 from brsca_policies.baselines._registry import PLANNERS, SOLVERS, prepare
-from brsca_policies.baselines._solution import Guess
+from brsca_policies.baselines._solution import Guess, Solution
 from brsca_policies.baselines.planners._tracking import TUNED, Reference
 
 OURS = ("brsca", "unguided")
@@ -29,6 +29,7 @@ _SLOWEST = ("sqp", "slsqp", "active-set")  # these run on the fewest and the mos
 _THINNING = {"sca": 5, "fatrop": 5, "ipopt": 5} | dict.fromkeys(_SLOWEST, 10)
 _THINNING_FROM_ROUTE = 5
 _THINNING_OF_TOLERANCES = 10
+_MARGINS = (0.01, 0.02, 0.04)  # m
 _BARE_MARGIN = 1e-3  # m, for the solvers' tolerances
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -36,11 +37,17 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class Method(NamedTuple):
     name: str
     from_route: bool = False
-    epsilon: float | None = None  # if not the usual one
+    epsilon: float | None = None  # if not the usual one; 0 solves each convex problem exactly, as iSCA does
+
+    @property
+    def label(self) -> str:
+        if self.name != PRINTED:
+            return self.name
+        return f"{PRINTED}, exact" if self.epsilon == 0 else f"{PRINTED}, ε {self.epsilon or EPSILONS[0]:g}"
 
     @property
     def thinning(self) -> int:
-        if self.epsilon is not None:
+        if self.epsilon:
             return _THINNING_OF_TOLERANCES
         return max(_THINNING.get(self.name, 1), _THINNING_FROM_ROUTE if self.from_route else 1)
 
@@ -60,10 +67,12 @@ class Record(NamedTuple):
     inputs: np.ndarray
 
 
+EXACT = Method(PRINTED, epsilon=0.0)
 METHODS = (
     *(Method(name) for name in (*OURS, *PLANNERS, *SOLVERS)),
     *(Method(name, from_route=True) for name in SOLVERS),
     *(Method(PRINTED, epsilon=epsilon) for epsilon in EPSILONS[1:]),
+    EXACT,
 )
 
 
@@ -94,11 +103,17 @@ def run_all(todo: Sequence[Job], workers: int) -> Generator[Record, None, None]:
 
 
 def run(job: Job) -> Record:
-    _load_kernels(job.method.name)
+    _load_kernels(job.method._replace(from_route=False))
     # A copy, so that no method finds what another has cached on the scenario.
     scenario = _scene(job.obstacles, job.seed).replace()
-    answer, stopped = _solve(job, scenario)
-    return Record(job, judge(scenario, answer.inputs), answer.solve_time, stopped, answer.inputs)
+    if job.method.name not in SOLVERS:
+        return _attempt(job, scenario, None)
+    # Too little margin cuts corners between samples, and too much closes gaps. A solver gets the least that works.
+    bare = _attempt(job, scenario, _BARE_MARGIN)
+    if bare.ruling.sound or bare.stopped or not bare.ruling.within_bounds:
+        return bare
+    tries = (_attempt(job, scenario, margin) for margin in (*_MARGINS * bare.ruling.clear_at_samples, None))
+    return next((record for record in tries if record.ruling.sound), bare)
 
 
 def route_guess(scenario: Scenario) -> Guess | None:
@@ -116,24 +131,24 @@ def route_guess(scenario: Scenario) -> Guess | None:
 _scene = lru_cache(maxsize=len(COUNTS))(paper_scene)
 
 
-def _solve(job: Job, scenario: Scenario) -> tuple[Any, bool]:
+def _attempt(job: Job, scenario: Scenario, margin: float | None) -> Record:
+    """A `margin` of None is the method's own."""
     name, from_route, epsilon = job.method
+    answer: Plan | Solution
     if name in OURS:
-        return plan(scenario, method=name), False
-    options: dict[str, Any] = {} if name in PLANNERS else {"time_limit": job.time_limit}
-    if name == PRINTED:
-        options["epsilon"] = epsilon or EPSILONS[0]
-    guess = route_guess(scenario) if from_route else None
-    # The margin for the motion between samples can close a gap. Then the paper's own problem gets a try, timed anew.
-    for margin in (None,) if name in PLANNERS else (None, _BARE_MARGIN):
+        answer, stopped = plan(scenario, method=name), False
+    else:
+        options: dict[str, Any] = {} if name in PLANNERS else {"time_limit": job.time_limit}
+        if name == PRINTED:
+            options |= {"solver": "interior-point"} if epsilon == 0 else {"epsilon": epsilon or EPSILONS[0]}
+        guess = route_guess(scenario) if from_route else None
         peer = prepare(name, scenario, seed=job.seed, guess=guess, margin=margin, **options)
-        if (solution := peer.solve()).converged:
-            break
-    return solution, bool(getattr(peer, "late", False))
+        answer, stopped = peer.solve(), bool(getattr(peer, "late", False))
+    return Record(job, judge(scenario, answer.inputs), answer.solve_time, stopped, answer.inputs)
 
 
 @cache
-def _load_kernels(name: str) -> None:
+def _load_kernels(method: Method) -> None:
     """One solve off the clock, on a scene that is not measured, for the methods that run compiled kernels."""
-    if name in (*OURS, *PLANNERS, PRINTED, "isca", "sca"):
-        _solve(Job(Method(name), COUNTS[0], 0, 1.0), _scene(COUNTS[0], 10**6).replace())
+    if method.name in (*OURS, *PLANNERS, PRINTED, "isca", "sca"):
+        _attempt(Job(method, COUNTS[0], 0, 1.0), _scene(COUNTS[0], 10**6).replace(), None)

@@ -7,7 +7,7 @@ from statistics import geometric_mean, median
 
 import numpy as np
 
-from brsca_lab._bench.paper import EPSILONS, OURS, PRINTED, Method, Record
+from brsca_lab._bench.paper import EPSILONS, EXACT, OURS, PRINTED, Method, Record
 from brsca_lab._bench.paper_judge import NEAR, Ruling
 from brsca_lab._table import markdown_table
 from brsca_policies.baselines._registry import PLANNERS, SOLVERS
@@ -25,10 +25,10 @@ _KEY = (
 
 def report(records: Sequence[Record]) -> str:
     ours = [Method(name) for name in OURS]
-    tolerances = [Method(PRINTED), *(Method(PRINTED, epsilon=epsilon) for epsilon in EPSILONS[1:])]
+    tolerances = [Method(PRINTED), *(Method(PRINTED, epsilon=epsilon) for epsilon in EPSILONS[1:]), EXACT]
     tables = {
         "Planners": _rows(records, [*ours, *map(Method, (PRINTED, *PLANNERS))]),
-        "Solvers": _rows(records, [*ours, *map(Method, SOLVERS)]),
+        "Solvers": _rows(records, [*ours, EXACT, *map(Method, SOLVERS)]),
         "Solvers started from our route": _rows(records, [Method(name, from_route=True) for name in SOLVERS]),
         "Tolerance against obstacle count": _rows(records, tolerances),
         "The figures behind the paper's claims": _claims(records),
@@ -51,8 +51,7 @@ def _rows(records: Sequence[Record], methods: list[Method]) -> list[Row]:
         if not (own := _of(records, method)):
             continue
         times = _median_times(own)
-        label = f"{PRINTED}, ε {method.epsilon or EPSILONS[0]:g}" if method.name == PRINTED else method.name
-        row: Row = {"method": label, "runs": len(own)}
+        row: Row = {"method": method.label, "runs": len(own)}
         row |= {str(count): _figure(1e3 * times[count]) if count in times else "-" for count in counts}
         row["time ×"], row["cost ×"] = _ratios(own, _of(records, Method("brsca")))
         shares = np.mean([(*record.ruling[:4], record.ruling.sound) for record in own], axis=0)
@@ -64,11 +63,11 @@ def _rows(records: Sequence[Record], methods: list[Method]) -> list[Row]:
 
 def _claims(records: Sequence[Record]) -> list[Row]:
     rows = []
-    for name in (*OURS, PRINTED):
-        if not (own := _of(records, Method(name))):
+    for method in (*map(Method, OURS), EXACT, Method(PRINTED)):
+        if not (own := _of(records, method)):
             continue
         costs = [record.ruling.cost for record in own if record.ruling.sound]
-        row: Row = {"method": name, "median cost": _figure(median(costs)) if costs else "-"}
+        row: Row = {"method": method.label, "median cost": _figure(median(costs)) if costs else "-"}
         row["time ÷ isca's"] = _ratios(own, _of(records, Method("isca")))[0]
         row |= {f"cost ÷ {planner}'s": _ratios(own, _of(records, Method(planner)))[1] for planner in PLANNERS}
         times = _median_times(own)
