@@ -12,6 +12,7 @@ from brsca_gym._geometry.world import Array
 from brsca_gym._jit import inlined, kernel, subroutine
 
 MARGIN_PER_POSITION_NOISE = 8.0
+MARGIN_PER_VELOCITY_NOISE = 5.0  # s
 MARGIN_PER_PROCESS_NOISE = 0.5  # s²
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -43,7 +44,8 @@ def _is_deviation(value: Any) -> bool:
 
 
 def margin_for(noise: Noise) -> float:
-    return MARGIN_PER_POSITION_NOISE * noise.position + MARGIN_PER_PROCESS_NOISE * noise.process
+    unseen = max(MARGIN_PER_POSITION_NOISE * noise.position, MARGIN_PER_VELOCITY_NOISE * noise.velocity)
+    return unseen + MARGIN_PER_PROCESS_NOISE * noise.process
 
 
 def noise_key(seed: int) -> int:

@@ -7,10 +7,13 @@ import time
 import numpy as np
 import pytest
 
-from brsca_gym import run_episode
+from brsca_gym import load_scenario, run_episode
+from brsca_gym._input_set import project
 from brsca_lab._bench.worlds import crossing, maze, pockets, spiral, trap
 from brsca_policies import BRSCAPolicy, plan
+from brsca_policies._reserve import with_reserve
 from brsca_policies._routes import roadmap
+from brsca_policies._scene import Scene
 from brsca_policies.solver import InteriorPoint
 from brsca_policies.solver._methods import Outcome
 from driving import arrives, make
@@ -118,7 +121,7 @@ def test_it_goes_round_a_door_that_shuts_for_good():
     arrives(room([box(1.9, -2, 2.1, 1.5), box(1.9, 2.5, 2.1, 5.1), door], start=[4, 2]))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 197])
+@pytest.mark.parametrize("seed", [0, 1, 197, 1209, 2260, 6364])
 def test_noise_and_delay(seed):
     env = make("random", observation_noise=0.005, action_delay=1)
     episode = run_episode(env, BRSCAPolicy(env), seed=seed)
@@ -128,6 +131,34 @@ def test_noise_and_delay(seed):
 def test_process_noise():
     env = make("paper-9", process_noise=0.05)
     assert run_episode(env, BRSCAPolicy(env), seed=0).status == "arrived"
+
+
+@pytest.mark.parametrize(
+    ("noise", "seed"),
+    [({"process_noise": 0.02}, seed) for seed in (35, 832, 1188)]
+    + [({"observation_noise": (0.002, 0.02)}, seed) for seed in (9, 442, 468)],
+)
+def test_the_margin_lasts_where_the_bounds_turn_weak_at_speed(noise, seed):
+    env = make("random", **noise)
+    episode = run_episode(env, BRSCAPolicy(env), seed=seed)
+    assert episode.status == "arrived"
+    scene = Scene(episode.scenario)
+    assert min(scene.room(complex(x, y), 0, 1.0) for x, y, *_ in episode.states) > env.unwrapped.suggested_margin / 2
+
+
+@pytest.mark.parametrize(
+    ("bounds", "margin", "low", "high"),
+    [
+        ({"box": 0.7}, 0.01, [-0.67, -0.67], [0.67, 0.67]),
+        ({"box": 0.1}, 0.01, [-0.08, -0.08], [0.08, 0.08]),
+        ({"min": [0, -0.5], "max": [1, 0.5]}, 1.0, [0, -0.4], [0.8, 0.4]),
+        ({"min": [0.3, -0.5], "max": [0.35, 0.5]}, 1.0, [0.3, -0.4], [0.34, 0.4]),
+    ],
+)
+def test_the_reserve_shrinks_a_set_towards_rest(bounds, margin, low, high):
+    spared = with_reserve(load_scenario(room([], input_limits=[{"from": 0, **bounds}]))._limits, margin)
+    corners = [project(spared, 0, far) for far in (-9 - 9j, 9 + 9j)]
+    np.testing.assert_allclose(corners, [complex(*low), complex(*high)], atol=1e-12)
 
 
 def test_a_known_delay_is_made_up_for_exactly():

@@ -55,7 +55,12 @@ def test_the_measurement_is_what_was_observed():
     observation = env.step([1, 0])[0]
     state, step = env.measurement
     assert (np.float32(state - [50, 0, 0, 0]).tolist(), step) == (observation[:4].tolist(), 1)
-    assert (env.suggested_margin, BRSCAEnv(OPEN).suggested_margin) == (pytest.approx(0.13), 0)
+    assert (env.suggested_margin, BRSCAEnv(OPEN).suggested_margin) == (pytest.approx(0.2), 0)
+
+
+@pytest.mark.parametrize(("noise", "margin"), [((0, 0.02), 0.1), ((0.02, 0), 0.16), (0.005, 0.04)])
+def test_the_margin_covers_the_worse_of_the_two_noises(noise, margin):
+    assert BRSCAEnv(OPEN, observation_noise=noise).suggested_margin == pytest.approx(margin)
 
 
 def test_a_late_action_meets_the_bounds_of_its_own_step():

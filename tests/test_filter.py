@@ -40,6 +40,16 @@ def test_it_holds_under_noise_and_delay(model):
     assert (episode.status, episode.states[-1, 0] < 1.35) == ("timeout", True)
 
 
+@pytest.mark.parametrize(
+    ("noise", "seed"),
+    [({"process_noise": 0.02}, seed) for seed in (9, 15, 21, 273, 1039)]
+    + [({"observation_noise": 0.005, "action_delay": 1}, seed) for seed in (5, 67, 193)],
+)
+def test_noise_does_not_wear_its_margin_away(noise, seed):
+    env = gym.wrappers.TimeLimit(SafetyFilter(make("random", **noise)), 120)
+    assert run_episode(env, Agent(at_the_goal), seed=seed).status != "collided"
+
+
 def test_safe_actions_are_left_alone_even_if_braking_would_not_do():
     env, flags = SafetyFilter(make("paper-15")), []
     episode = run_episode(

@@ -34,7 +34,7 @@ class SafetyFilter(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         pair, (vector, step) = checked_action(action), self._core.measurement
         if self._guard is None or self._world_id != self._core.world_id:
-            scene, self._world_id = Scene(self._core.scenario, self._options.margin), self._core.world_id
+            scene, self._world_id = Scene(self._core.scenario, self._options.margin, reserve=True), self._core.world_id
             self._guard = self._guard or Guard(scene, self._options)
             self._guard.enter(scene)
         scene, scale = self._guard.scene, self._guard.scene.limits.scale

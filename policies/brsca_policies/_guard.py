@@ -15,6 +15,7 @@ MAX_SOLVES = 12
 MAX_STEPS = 600
 FAST = 3  # steps of full braking
 STEPS_BETWEEN_SEARCHES = 10
+MARGIN_SHARES = (0.9, 0.7, 0.5, 0.3, 0.1)
 
 
 class Guard:
@@ -54,7 +55,7 @@ class Guard:
         scene, full = self.scene, self.scene.margin + self.scene.backoff / 4
         room = scene.room(state.position, state.step, 2 * full)
         aim = _joined(first, aim[1:]) if len(aim) > 1 else first
-        motion = scene.follow(state, aim, clearance=max(min(full, room), 0.0))
+        motion = scene.follow(state, aim, clearance=max(min(full, room), 0.0), sparing=True)
         if not motion.safe:
             return None
         end = complex(motion.stages[-1]["position"]), state.step + motion.safe_steps
@@ -80,6 +81,10 @@ class Guard:
         steps = min(round(1.3 * len(best.stages)) + 5, MAX_STEPS) if not scene.has_movers else len(best.stages) - 1
         if not best.safe:
             best = _safer(best, scene.follow(state, old))
+        elif scene.margin > 0 and not scene.follow(state, NO_AIM, clearance=scene.margin, sparing=True).safe:
+            # Braking would only just do. The last backup had room and input to spare, so it is the better start.
+            kept = scene.follow(state, old)
+            best = kept if kept.safe else best
         if not best.safe:
             escape = Dodge(scene, state, np.array([state.position] * 2), max(steps, 25))
             while escape.extend():
@@ -91,8 +96,14 @@ class Guard:
             draft.start_from_motion(state, best.stages)
             draft.converge(MAX_SOLVES, deadline)
             if draft.best is not None and (nearest := scene.follow(state, draft.best)).safe:
-                return nearest
+                crowded = draft.intrusion > 0 and self._margin_kept(state, nearest) < self._margin_kept(state, best)
+                return best if crowded else nearest
         return best
+
+    def _margin_kept(self, state: State, motion: Motion) -> float:
+        """Roughly, the share of the margin that a safe motion keeps."""
+        scene, shares = self.scene, MARGIN_SHARES if self.scene.margin > 0 else ()
+        return next((s for s in shares if scene.follow(state, motion.stages, clearance=s * scene.margin).safe), 0.0)
 
 
 def _joined(first: Array, rest: Array) -> Array:

@@ -25,6 +25,7 @@ LONGEST_WINDOW = 400  # steps, unless the scenario's horizon is longer
 SHORTEST_TRACKING_WINDOW = 60
 # A guide that is a little slow costs an iteration or two. One that is too fast puts fences where the robot cannot be.
 EFFORT, ROUNDING = 0.9, 0.3  # see Pace
+HELD_MARGIN = 0.75  # the share of the margin that the filter regains as fast as it can
 REACH = 0.1  # m; see Setting
 PENALTY = 300.0  # times the largest force that the cost is likely to exert, so that a fence gives way only if it must
 
@@ -143,7 +144,9 @@ def least_change_leg(scene: Scene, state: State, wanted: complex, steps: int) ->
     )
     # An input's worth of change moves the next position by B, which sets the force on a fence.
     penalty = 100 * abs(scene.limits.scale) / float(scene.system["c"][0])
-    leg.setting = leg.setting._replace(penalty=penalty, origin_room=scene.margin)
+    # If all room that noise takes were forgiven, an agent that keeps pushing would creep into a narrowing gap.
+    start_room = max(leg.setting.start_room, HELD_MARGIN * scene.margin)
+    leg.setting = leg.setting._replace(penalty=penalty, start_room=start_room, origin_room=scene.margin)
     end_at_rest(leg, math.inf)
     return leg
 
@@ -157,7 +160,7 @@ def end_at_rest(leg: Leg, speed: float) -> None:
 
 
 def _problem(scene: Scene, steps: int, Q: Array, R: Array) -> Problem:
-    row_capacity = steps * (INPUT_COLUMN + scene.most_faces) + 1
+    row_capacity = steps * (INPUT_COLUMN + scene.input_columns) + 1
     problem = new_problem(scene.system, steps, row_capacity, hessians(scene.robot.dt / 2))
     problem.costs["Q"], problem.costs["R"] = Q, R
     return problem

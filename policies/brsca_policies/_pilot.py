@@ -28,7 +28,7 @@ class Pilot:
 
     def enter(self, scenario: Scenario) -> None:
         """Take on a new or changed world. Of the old course, only the motion is kept, as something to fall back on."""
-        self.scene = Scene(scenario, float(self._options.margin))
+        self.scene = Scene(scenario, self._options.margin, reserve=True)
         self._roadmap, self._solver = self._options.roadmap_for(self.scene), self._options.solver_for(self.scene)
         self._search: Search | None = None
         self._next_search, self._unreachable, self._late = 0, False, False

@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from brsca_gym._geometry.queries import arc_clearance, nearest_obstacle
 from brsca_gym._geometry.world import Array
+from brsca_gym._input_set import FACE
 from brsca_gym._scenario import Scenario
+from brsca_policies._reserve import with_reserve
 from brsca_policies._robot import STAGE, Robot, State, drive, replay, safe_steps
 from brsca_policies.solver._system import chain_system
 
 MAX_BRAKING_STEPS = 5000
 MIN_LOOKAHEAD = 40  # steps
 ROOM = 5.0  # m; lengths that are tuned for a world of this size shrink with smaller ones
-NO_AIM = np.zeros(0, STAGE)
+NO_AIM, NO_FACES = np.zeros(0, STAGE), np.zeros(0, FACE)
 
 
 @dataclass(eq=False)
@@ -37,7 +39,7 @@ class Motion:
 
 
 class Scene:
-    def __init__(self, scenario: Scenario, margin: float = 0.0) -> None:
+    def __init__(self, scenario: Scenario, margin: float = 0.0, *, reserve: bool = False) -> None:
         robot, model = scenario.robot, scenario._model
         self.scenario, self.margin = scenario, float(margin)
         self.world, self.limits, self.goal = scenario._world, scenario._limits, complex(*scenario.goal)
@@ -45,7 +47,9 @@ class Scene:
         self.has_movers = len(self.world.bodies) > 1
         self.still_world = self.world._replace(bodies=self.world.bodies[:1]) if self.has_movers else self.world
         self.lookahead = max(scenario.horizon // 2, MIN_LOOKAHEAD) if self.has_movers else 1
-        self.most_faces = max(self.limits.phases["face_count"].tolist())
+        self._spared = with_reserve(self.limits, self.margin) if reserve and margin > 0 else None
+        self.reserve_faces = NO_FACES if self._spared is None else self._spared.faces
+        self.input_columns = max(self.limits.phases["face_count"].tolist()) * (1 if self._spared is None else 2)
         dt = self.robot.dt
         if self.robot.inertial:
             self.system, self.Q, self.P = chain_system(dt, 1.0, dt * dt / 2, dt), model.Q, model.P
@@ -71,16 +75,25 @@ class Scene:
         x, y, *velocity = vector
         return State(complex(x, y), complex(*velocity), step)
 
-    def follow(self, state: State, aim: Array, window: int = 0, clearance: float = 0.0) -> Motion:
+    def follow(
+        self, state: State, aim: Array, window: int = 0, clearance: float = 0.0, *, sparing: bool = False
+    ) -> Motion:
         """Track `aim` from `state`, brake, and check it all.
 
         Rest is never safe for good among moving obstacles. They count, also while waiting, for the `window` or the
-        lookahead, whichever is longer. The trajectory is at least as long as the window.
+        lookahead, whichever is longer. The trajectory is at least as long as the window. With `sparing`, it
+        leaves the reserve unused after its first step.
         """
         robot = self.robot._replace(radius=self.robot.radius + clearance) if clearance else self.robot
         window = max(window, self.lookahead)
         stages = np.empty(max(len(aim), window + 1) + MAX_BRAKING_STEPS, STAGE)
-        stages = stages[: drive(robot, self.limits, state, aim, window, stages) + 1]
+        if sparing and self._spared is not None:
+            drive(robot, self.limits, state, aim, 1, stages[:2])
+            position, velocity, _ = stages.item(1)
+            second = State(position, velocity, state.step + 1)
+            stages = stages[: drive(robot, self._spared, second, aim[1:], window - 1, stages[1:]) + 2]
+        else:
+            stages = stages[: drive(robot, self.limits, state, aim, window, stages) + 1]
         if not self.has_movers:
             return Motion(stages, safe_steps(robot, self.world, state.step, stages))
         safe = safe_steps(robot, self.world, state.step, stages[: window + 1])

@@ -33,7 +33,7 @@ class Draft:
         self.scene, self.solver, self.guided = scene, solver, guided
         self._stages = np.zeros(len(problem.path), STAGE)  # the solver's path, as the robot's kernels see it
         self.problem = problem._replace(path=self._stages.view(problem.path.dtype))
-        self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.most_faces)
+        self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.input_columns, scene.reserve_faces)
         self.origin = setting.origin
         self.iterations, self._penalty_rate = 0, setting.penalty
         self._restart(gain=COLD_GAIN)
@@ -100,7 +100,8 @@ class Draft:
                 sketch.reference[passed:],
                 sketch.fences[passed:],
                 sketch.multipliers[passed:],
-                sketch[-1],
+                sketch.candidates,
+                sketch.reserve,
             )
 
     def postpone(self, step: int) -> None:

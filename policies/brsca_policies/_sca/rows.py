@@ -11,6 +11,7 @@ from brsca_policies._sca.sketch import FENCE_COLUMN, INPUT_COLUMN, LEFT_OUT, SPE
 
 # The penalties' order is the order in which constraints give way when they conflict.
 TARGET_PENALTY, REST_PENALTY, SPEED_PENALTY, INPUT_PENALTY = 0.02, 0.2, 1e3, 1e6  # times that of a fence
+RESERVE_PENALTY = 0.5  # times that of the distance which the input adds within its step
 AXES = (1 + 0j, -1 + 0j, 1j, -1j)
 
 
@@ -31,6 +32,19 @@ def _speed_limit(setting: Record, t: int, horizon: int) -> float:
     return min(setting.max_speed, setting.rest_speed) if t == horizon - 1 else setting.max_speed
 
 
+@inlined
+def _input_columns(sketch: Sketch, phase: Record, t: int) -> int:
+    """The first input needs no reserve: it is the one that corrects."""
+    return phase.face_count * (2 if len(sketch.reserve) > 0 and t > 0 else 1)
+
+
+@inlined
+def _face(limits: Limits, sketch: Sketch, phase: Record, index: int) -> Record:
+    if index < phase.face_count:
+        return limits.faces[phase.first_face + index]
+    return sketch.reserve[phase.first_face + index - phase.face_count]
+
+
 @subroutine
 def review_bounds(limits: Limits, sketch: Sketch, path: Array, nearness: float, forget: bool) -> int:
     """Let in the bounds on input, speed and last position that the path violates or, by a share, nearly does."""
@@ -38,8 +52,8 @@ def review_bounds(limits: Limits, sketch: Sketch, path: Array, nearness: float, 
     for t in range(horizon):
         phase, u, x = limits.phases[phase_at(limits, setting.first_step + t)], path[t].u, path[t + 1].x
         near = nearness * 0.35 * norm(phase.high - phase.low) + 1e-300
-        for index in range(phase.face_count):
-            face = limits.faces[phase.first_face + index]
+        for index in range(_input_columns(sketch, phase, t)):
+            face = _face(limits, sketch, phase, index)
             excess = dot(face.normal, complex(u[0], u[1])) - face.offset
             violated += _review(multipliers, t, INPUT_COLUMN + index, excess, near, forget)
         speed = _speed_limit(setting, t, horizon)
@@ -90,18 +104,20 @@ def write_rows(limits: Limits, sketch: Sketch, rows: Array) -> int:
     """Write the rows with their last multipliers, each tagged with its place among them, and return their count."""
     setting, multipliers, count = sketch.setting[0], sketch.multipliers, 0
     horizon, columns = multipliers.shape
+    reserve_penalty = RESERVE_PENALTY * setting.dt * (setting.lead or 1.0)
     for t in range(horizon):
         phase, last = limits.phases[phase_at(limits, setting.first_step + t)], t == horizon - 1
         column, fence_end = 0, FENCE_COLUMN + 3 * sketch.reference[t].fence_count
-        while column < INPUT_COLUMN + phase.face_count:
+        while column < INPUT_COLUMN + _input_columns(sketch, phase, t):
             if column == fence_end:
                 column = INPUT_COLUMN
             row, entered = rows[count], multipliers[t, column] != LEFT_OUT
             if not entered:
                 pass
             elif column >= INPUT_COLUMN:
-                face = limits.faces[phase.first_face + column - INPUT_COLUMN]
-                _set(row, t, face.normal, 0j, -face.offset, INPUT_PENALTY * setting.penalty)
+                face = _face(limits, sketch, phase, column - INPUT_COLUMN)
+                penalty = INPUT_PENALTY if column < INPUT_COLUMN + phase.face_count else reserve_penalty
+                _set(row, t, face.normal, 0j, -face.offset, penalty * setting.penalty)
                 row.on_input = 1
             elif column >= FENCE_COLUMN:
                 slot, point = divmod(column - FENCE_COLUMN, 3)

@@ -17,7 +17,7 @@ MAX_FENCES, MAX_EARLY_FENCES = 12, 6  # for one step: in all, and before they ar
 MAX_CANDIDATES = 128
 
 # A step's constraints, in the order of their columns in Sketch.multipliers: four on velocity, four on the last
-# position, three for each fence, and then the faces of the input set.
+# position, three for each fence, the faces of the input set, and with a reserve those faces again, moved inwards.
 SPEED_COLUMN, TARGET_COLUMN, FENCE_COLUMN, INPUT_COLUMN = 0, 4, 8, 8 + 3 * MAX_FENCES
 LEFT_OUT = -1.0  # the multiplier of a bound that has not entered
 
@@ -84,15 +84,17 @@ class Sketch(NamedTuple):
     fences: Array  # (T, MAX_FENCES) FENCE
     multipliers: Array  # (T, columns)
     candidates: Array  # work space
+    reserve: Array  # FACE: those of the limits, moved inwards; empty if no input is held back
 
 
-def new_sketch(setting: Setting, horizon: int, most_faces: int) -> Sketch:
+def new_sketch(setting: Setting, horizon: int, input_columns: int, reserve: Array) -> Sketch:
     return Sketch(
         setting=np.array([tuple(setting)], SETTING),
         reference=np.zeros(horizon, REFERENCE),
         fences=np.empty((horizon, MAX_FENCES), FENCE),
-        multipliers=np.full((horizon, INPUT_COLUMN + most_faces), LEFT_OUT),
+        multipliers=np.full((horizon, INPUT_COLUMN + input_columns), LEFT_OUT),
         candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
+        reserve=reserve,
     )
 
 
