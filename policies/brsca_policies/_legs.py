@@ -186,6 +186,7 @@ def _setting(scene: Scene, state: State, origin: complex, problem: Problem) -> S
         return setting
     return setting._replace(
         margin=margin,
+        reserve_faces=scene.reserve_faces,
         retreat=0.2 * abs(scene.limits.scale) / (1.0 if robot.inertial else robot.dt),
         start_room=scene.room(state.position, state.step, margin),
         origin_room=scene.room(origin, state.step + len(problem.path) - 1, margin),

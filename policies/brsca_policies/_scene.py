@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from brsca_gym._geometry.queries import arc_clearance, nearest_obstacle
 from brsca_gym._geometry.world import Array
-from brsca_gym._input_set import FACE
 from brsca_gym._scenario import Scenario
 from brsca_policies._reserve import with_reserve
 from brsca_policies._robot import STAGE, Robot, State, drive, replay, safe_steps
@@ -19,7 +18,7 @@ from brsca_policies.solver._system import chain_system
 MAX_BRAKING_STEPS = 5000
 MIN_LOOKAHEAD = 40  # steps
 ROOM = 5.0  # m; lengths that are tuned for a world of this size shrink with smaller ones
-NO_AIM, NO_FACES = np.zeros(0, STAGE), np.zeros(0, FACE)
+NO_AIM = np.zeros(0, STAGE)
 
 
 @dataclass(eq=False)
@@ -48,8 +47,11 @@ class Scene:
         self.still_world = self.world._replace(bodies=self.world.bodies[:1]) if self.has_movers else self.world
         self.lookahead = max(scenario.horizon // 2, MIN_LOOKAHEAD) if self.has_movers else 1
         self._spared = with_reserve(self.limits, self.margin) if reserve and margin > 0 else None
-        self.reserve_faces = NO_FACES if self._spared is None else self._spared.faces
-        self.input_columns = max(self.limits.phases["face_count"].tolist()) * (1 if self._spared is None else 2)
+        self.input_columns, self.reserve_faces = max(self.limits.phases["face_count"].tolist()), 0
+        if self._spared is not None:
+            # In one array with the true faces, since one more array to pass makes the kernels much slower.
+            self.input_columns, self.reserve_faces = 2 * self.input_columns, len(self.limits.faces)
+            self.limits = self.limits._replace(faces=np.concatenate([self.limits.faces, self._spared.faces]))
         dt = self.robot.dt
         if self.robot.inertial:
             self.system, self.Q, self.P = chain_system(dt, 1.0, dt * dt / 2, dt), model.Q, model.P

@@ -33,7 +33,7 @@ class Draft:
         self.scene, self.solver, self.guided = scene, solver, guided
         self._stages = np.zeros(len(problem.path), STAGE)  # the solver's path, as the robot's kernels see it
         self.problem = problem._replace(path=self._stages.view(problem.path.dtype))
-        self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.input_columns, scene.reserve_faces)
+        self.sketch: Sketch = new_sketch(setting, len(problem.path) - 1, scene.input_columns)
         self.origin = setting.origin
         self.iterations, self._penalty_rate = 0, setting.penalty
         self._restart(gain=COLD_GAIN)
@@ -101,7 +101,6 @@ class Draft:
                 sketch.fences[passed:],
                 sketch.multipliers[passed:],
                 sketch.candidates,
-                sketch.reserve,
             )
 
     def postpone(self, step: int) -> None:

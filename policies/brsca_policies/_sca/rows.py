@@ -33,16 +33,15 @@ def _speed_limit(setting: Record, t: int, horizon: int) -> float:
 
 
 @inlined
-def _input_columns(sketch: Sketch, phase: Record, t: int) -> int:
+def _input_columns(setting: Record, phase: Record, t: int) -> int:
     """The first input needs no reserve: it is the one that corrects."""
-    return phase.face_count * (2 if len(sketch.reserve) > 0 and t > 0 else 1)
+    return phase.face_count * (2 if setting.reserve_faces > 0 and t > 0 else 1)
 
 
 @inlined
-def _face(limits: Limits, sketch: Sketch, phase: Record, index: int) -> Record:
-    if index < phase.face_count:
-        return limits.faces[phase.first_face + index]
-    return sketch.reserve[phase.first_face + index - phase.face_count]
+def _face(setting: Record, limits: Limits, phase: Record, index: int) -> Record:
+    skip = 0 if index < phase.face_count else setting.reserve_faces - phase.face_count
+    return limits.faces[phase.first_face + index + skip]
 
 
 @subroutine
@@ -52,8 +51,8 @@ def review_bounds(limits: Limits, sketch: Sketch, path: Array, nearness: float, 
     for t in range(horizon):
         phase, u, x = limits.phases[phase_at(limits, setting.first_step + t)], path[t].u, path[t + 1].x
         near = nearness * 0.35 * norm(phase.high - phase.low) + 1e-300
-        for index in range(_input_columns(sketch, phase, t)):
-            face = _face(limits, sketch, phase, index)
+        for index in range(_input_columns(setting, phase, t)):
+            face = _face(setting, limits, phase, index)
             excess = dot(face.normal, complex(u[0], u[1])) - face.offset
             violated += _review(multipliers, t, INPUT_COLUMN + index, excess, near, forget)
         speed = _speed_limit(setting, t, horizon)
@@ -108,14 +107,14 @@ def write_rows(limits: Limits, sketch: Sketch, rows: Array) -> int:
     for t in range(horizon):
         phase, last = limits.phases[phase_at(limits, setting.first_step + t)], t == horizon - 1
         column, fence_end = 0, FENCE_COLUMN + 3 * sketch.reference[t].fence_count
-        while column < INPUT_COLUMN + _input_columns(sketch, phase, t):
+        while column < INPUT_COLUMN + _input_columns(setting, phase, t):
             if column == fence_end:
                 column = INPUT_COLUMN
             row, entered = rows[count], multipliers[t, column] != LEFT_OUT
             if not entered:
                 pass
             elif column >= INPUT_COLUMN:
-                face = _face(limits, sketch, phase, column - INPUT_COLUMN)
+                face = _face(setting, limits, phase, column - INPUT_COLUMN)
                 penalty = INPUT_PENALTY if column < INPUT_COLUMN + phase.face_count else reserve_penalty
                 _set(row, t, face.normal, 0j, -face.offset, penalty * setting.penalty)
                 row.on_input = 1

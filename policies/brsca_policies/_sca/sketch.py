@@ -39,6 +39,7 @@ class Setting(NamedTuple):
     start_room: float = 0.0
     retreat: float = 0.0  # m/s²
     origin_room: float = 0.0
+    reserve_faces: int = 0  # where the faces that are moved inwards begin among those of the limits, if there are any
     # On each axis, the last state is this near to the origin and to rest.
     target_size: float = math.inf
     rest_speed: float = math.inf
@@ -84,17 +85,15 @@ class Sketch(NamedTuple):
     fences: Array  # (T, MAX_FENCES) FENCE
     multipliers: Array  # (T, columns)
     candidates: Array  # work space
-    reserve: Array  # FACE: those of the limits, moved inwards; empty if no input is held back
 
 
-def new_sketch(setting: Setting, horizon: int, input_columns: int, reserve: Array) -> Sketch:
+def new_sketch(setting: Setting, horizon: int, input_columns: int) -> Sketch:
     return Sketch(
         setting=np.array([tuple(setting)], SETTING),
         reference=np.zeros(horizon, REFERENCE),
         fences=np.empty((horizon, MAX_FENCES), FENCE),
         multipliers=np.full((horizon, INPUT_COLUMN + input_columns), LEFT_OUT),
         candidates=np.empty(MAX_CANDIDATES, CANDIDATE),
-        reserve=reserve,
     )
 
 
