@@ -136,6 +136,24 @@ def test_each_cause_stops_the_robot_and_leaves_a_log(cause):
     assert_stopped(robot)
 
 
+def test_a_frozen_pose_is_noticed_at_a_cameras_rate():
+    class Filmed(Puppet):
+        frame = 0.0
+
+        def poll(self):
+            poses = super().poll()
+            if self.time < self.frame + 1 / 30:
+                return []
+            self.frame = self.time
+            return poses
+
+    robot = Filmed()
+    with HardwareEnv(SMALL | {"max_steps": 75}, robot) as env:
+        episode = run_episode(env, Thrust(lambda: setattr(robot, "stuck", True)))
+    assert (episode.status, "frozen" in episode.reason) == ("aborted", True)
+    assert_stopped(robot)
+
+
 def test_leaving_the_arena_aborts_and_speed_is_capped():
     robot = Puppet(4.9 + 0j)
     with HardwareEnv(SMALL, robot, max_speed=0.4) as env:

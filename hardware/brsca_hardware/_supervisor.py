@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 from brsca_hardware._estimator import Estimator, turn_between
 from brsca_hardware._link import Drive, Link, LinkError, Pose
+from brsca_hardware._stall import StallWatch
 from brsca_hardware._tracker import Tracker
 
 POLL_PERIOD, SEND_PERIOD = 0.003, 0.02  # s
 STOPPING_TIME = 1.0  # s of repeated stop commands: one is not enough for some robots, and any may be lost
 STALE_POSE = 0.35  # s
-STUCK_SPEED, STUCK_TIME = 0.2, 0.7  # m/s commanded, and s for which the pose may hardly move
 SETTLING_POSES, FIRST_POSE_TIMEOUT = 8, 3.0
 HEADING_GAIN, FASTEST_CORRECTION, HEADING_LOST = 3.0, 1.5, 1.0  # 1/s, rad/s, rad
 
@@ -51,7 +51,8 @@ class Supervisor:
         self._links = [drive] if camera is None else [drive, camera]
         self._lock = threading.RLock()
         self._setpoint: Setpoint | None = None
-        self._heading = self._armed_at = self._followed_at = self._next_send = 0.0
+        self._heading = self._armed_at = self._next_send = 0.0
+        self._watch = StallWatch(origin, 0.0)
         self._stop_until, self._closing, self._failure = -math.inf, False, ""
         self.fault = ""  # why the robot was stopped, if it was not by `halt()`
         self.on_fault: Callable[[], None] = lambda: None
@@ -107,6 +108,7 @@ class Supervisor:
                 self._halt(f"the robot could not be armed: {error}")
                 return
             self._armed_at, self._heading = time.monotonic(), self._estimator.heading
+            self._watch = StallWatch(complex(*self._estimator.pose[:2]), self._armed_at)
             self._setpoint = Setpoint(self._armed_at, self._armed_at + patience, 0j)
 
     def steer(self, setpoint: Setpoint) -> None:
@@ -186,7 +188,7 @@ class Supervisor:
             self._halt("the link was lost: " * silent + f"the pose is stale: the last is {now - pose.time:.2f} s old")
         elif not self.fence.holds(pose.x, pose.y):
             self._halt(f"the robot left the arena, at ({pose.x:.2f}, {pose.y:.2f})")
-        elif now - max(self._followed_at, self._armed_at) > STUCK_TIME:
+        elif self._watch.stalled(complex(pose.x, pose.y), now):
             self._halt("the pose does not follow the commands: the robot is blocked, or its pose is frozen")
         elif now > setpoint.expiry:
             self._halt(f"the policy gave no action for {now - setpoint.since:.2f} s")
@@ -207,9 +209,8 @@ class Supervisor:
             self._halt(self.fault)
             return
         self._estimator.command(velocity, now + self.command_delay)
+        self._watch.command(velocity, now)
         self._next_send = now + SEND_PERIOD
-        if abs(velocity) < STUCK_SPEED or abs(self._estimator.at(now)[1]) > abs(velocity) / 4:
-            self._followed_at = now
 
     def _send_stop(self, now: float) -> None:
         self._next_send = now + SEND_PERIOD
