@@ -128,6 +128,13 @@ def test_noise_and_delay(seed):
     assert (episode.status, episode.details["clipped_steps"]) == ("arrived", 0)
 
 
+def test_a_false_alarm_does_not_make_it_brake_into_an_obstacle():
+    env, statuses = make("random", observation_noise=0.005, action_delay=1), set()
+    policy = BRSCAPolicy(env, margin=0.022)
+    episode = run_episode(env, policy, seed=1108, on_step=lambda _: statuses.add(policy.status))
+    assert (episode.status, statuses) == ("arrived", {"solved", "infeasible"})
+
+
 def test_process_noise():
     env = make("paper-9", process_noise=0.05)
     assert run_episode(env, BRSCAPolicy(env), seed=0).status == "arrived"

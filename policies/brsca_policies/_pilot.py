@@ -33,6 +33,7 @@ class Pilot:
         self._search: Search | None = None
         self._next_search, self._unreachable, self._late = 0, False, False
         self._forecast_velocities: list[complex] = []
+        self._only_noise = False  # whether nothing but noise has happened since the course was last safe
         if self.course is not None:
             self.course = Course(self.course.motion, self.course.step)
 
@@ -70,6 +71,8 @@ class Pilot:
         position, velocity, _ = aim.item(0)
         error = abs(state.position - position) + self.scene.robot.inertial * abs(state.velocity - velocity)
         disturbed = world_moved or error > self.scene.backoff / 5
+        slight = error < 2 * self.scene.margin and draft is not None and not self.scene.has_movers
+        self._only_noise = slight and (old.motion.safe or self._only_noise)
         state = self.scene.out_of_contact(state, position) if disturbed else State(position, velocity, state.step)
         if leg is None or draft is None or state.step >= leg.end_step:
             return Course(self.scene.follow(state, aim), state.step)
@@ -110,7 +113,8 @@ class Pilot:
             found = found.restarted(self.scene, state)
         self._unreachable, self._late = search.unreachable, not search.finished and not found.succeeds
         self._search = search if self._late else None
-        best = found if found.beats(course) else course
+        # A course that only noise has put in doubt may well pass. Giving it up for a later but sure contact is worse.
+        best = found if found.beats(course) and (found.motion.safe or not self._only_noise) else course
         pause = STEPS_BETWEEN_SEARCHES if best.motion.safe else min(STEPS_BETWEEN_SEARCHES, best.motion.safe_steps // 4)
         self._next_search = state.step + (1 if self._late else pause)
         return best
